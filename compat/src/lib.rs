@@ -1,0 +1,1 @@
+//! The `rocksdb` crate's API on the Tidewal engine.

@@ -1,0 +1,1 @@
+//! The Tidewal storage engine.

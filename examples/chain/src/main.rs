@@ -1,0 +1,3 @@
+//! A program written for the `rocksdb` crate.
+
+fn main() {}

@@ -1,0 +1,3 @@
+//! Moves RocksDB databases to Tidewal.
+
+pub use rocksdb;

@@ -1,0 +1,36 @@
+#!/usr/bin/env bash
+# Builds RocksDB once, optimised for this CPU, into a cache outside the checkout, and prints the
+# folder that holds librocksdb.a. Left to Cargo, the same 20-minute build would be repeated for
+# every profile and target folder, and would get software checksums: an unfair baseline.
+set -euo pipefail
+
+# Must be the version that migrate/Cargo.toml asks for: the bindings come from its headers.
+readonly sys_version=0.19.0
+
+# The library uses this CPU's instructions, so a cache shared between machines keeps one per kind.
+cpu=$(rustc --print cfg -Ctarget-cpu=native | cksum | cut -d' ' -f1)
+cache=${TIDEWAL_CACHE:-${XDG_CACHE_HOME:-$HOME/.cache}/tidewal}
+lib_dir=$cache/rocksdb-$sys_version-$cpu
+
+if [[ ! -f $lib_dir/librocksdb.a ]]; then
+    echo "Building RocksDB into $lib_dir. This takes about 20 minutes on two cores, once." >&2
+    project=$lib_dir/build
+    mkdir -p "$project/src"
+    : >"$project/src/lib.rs"
+    cat >"$project/Cargo.toml" <<TOML
+[package]
+name = "build-rocksdb"
+edition = "2021"
+
+[dependencies]
+librocksdb-sys = { version = "=$sys_version", features = ["snappy", "lz4", "zstd", "zlib", "bzip2"] }
+
+[workspace]
+TOML
+    env -u ROCKSDB_LIB_DIR RUSTFLAGS=-Ctarget-cpu=native \
+        cargo build --release --manifest-path "$project/Cargo.toml" --target-dir "$project/target" >&2
+    mv "$project"/target/release/build/librocksdb-sys-*/out/librocksdb.a "$lib_dir/"
+    rm -rf "$project"
+fi
+
+echo "$lib_dir"
