@@ -1,0 +1,31 @@
+# The targets that need real RocksDB. For the pure-Rust members, plain `cargo` is enough.
+
+INSTALL := scripts/install-tools.sh
+CARGO := scripts/with-rocksdb.sh cargo
+
+.PHONY: test lint compare bench
+# Targets share one RocksDB build and one package manager.
+.NOTPARALLEL:
+
+# Every test, with the drop-in API in both of its thread modes.
+test:
+	$(INSTALL) g++ libclang rocksdb-tools shellcheck
+	$(CARGO) test --workspace
+	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
+
+lint:
+	$(INSTALL) g++ libclang shellcheck
+	cargo fmt --all --check
+	$(CARGO) clippy --workspace --all-targets -- -D warnings
+	$(CARGO) clippy -p tidewal-compat --all-targets --features multi-threaded-cf -- -D warnings
+	shellcheck .ci/run scripts/*.sh
+
+# Writes a RocksDB database, migrates it, verifies it, and runs a short A/B benchmark.
+compare:
+	$(INSTALL) g++ libclang rocksdb-tools
+	scripts/with-rocksdb.sh scripts/compare.sh
+
+# The A/B benchmark. `make bench ARGS=--help` lists its options.
+bench:
+	$(INSTALL) g++ libclang
+	$(CARGO) run --release -p tidewal-bench -- $(ARGS)

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# A user's whole path, in a temporary folder: write a RocksDB database, migrate it, verify it, and
+# run a short A/B benchmark. Started by `make compare`.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+step() { printf '\n== %s\n' "$1"; }
+tidewal() { cargo run --quiet --release -p tidewal-migrate -- "$@"; }
+
+step "Building"
+cargo build --release -p tidewal-migrate -p tidewal-bench
+
+work=$(mktemp -d)
+trap 'rm -rf "$work"' EXIT
+
+step "Writing a RocksDB database with four column families and blob files"
+if ! db_bench --db="$work/rocksdb" --benchmarks=fillrandom --num=200000 --key_size=32 \
+    --value_size=1024 --num_column_families=4 --write_buffer_size=16777216 \
+    --enable_blob_files --min_blob_size=256 >"$work/db_bench.log" 2>&1; then
+    cat "$work/db_bench.log" >&2
+    exit 1
+fi
+du -sh "$work/rocksdb"
+
+step "Migrating"
+tidewal migrate "$work/rocksdb" "$work/tidewal"
+
+step "Verifying"
+tidewal verify "$work/rocksdb" "$work/tidewal"
+rm -rf "$work/rocksdb" "$work/tidewal"
+
+step "Benchmarking"
+TMPDIR=$work cargo run --quiet --release -p tidewal-bench -- --quick
