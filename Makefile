@@ -3,18 +3,18 @@
 INSTALL := scripts/install-tools.sh
 CARGO := scripts/with-rocksdb.sh cargo
 
-.PHONY: test lint compare bench
+.PHONY: test lint compare bench install
 # Targets share one RocksDB build and one package manager.
 .NOTPARALLEL:
 
 # Every test, with the drop-in API in both of its thread modes.
 test:
-	$(INSTALL) g++ libclang rocksdb-tools shellcheck
+	$(INSTALL) g++ libclang rocksdb-tools
 	$(CARGO) test --workspace
 	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
 
 lint:
-	$(INSTALL) g++ libclang shellcheck
+	$(INSTALL) g++ libclang shellcheck rustfmt clippy
 	cargo fmt --all --check
 	$(CARGO) clippy --workspace --all-targets -- -D warnings
 	$(CARGO) clippy -p tidewal-compat --all-targets --features multi-threaded-cf -- -D warnings
@@ -29,3 +29,8 @@ compare:
 bench:
 	$(INSTALL) g++ libclang
 	$(CARGO) run --release -p tidewal-bench -- $(ARGS)
+
+# Puts the `tidewal` command in Cargo's bin folder. It is built for this machine's CPU.
+install:
+	$(INSTALL) g++ libclang
+	$(CARGO) install --locked --path migrate

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs, with apt, whichever of the named tools are missing.
+# Installs, with apt or rustup, whichever of the named tools are missing.
 set -euo pipefail
 
 has_command() { command -v "$1" >/dev/null; }
@@ -23,8 +23,10 @@ for tool in "$@"; do
     libclang) has_libclang || packages+=(libclang-dev) ;;
     rocksdb-tools) { has_command db_bench && has_command ldb; } || packages+=(rocksdb-tools) ;;
     shellcheck) has_command shellcheck || packages+=(shellcheck) ;;
+    rustfmt) cargo fmt --version &>/dev/null || rustup component add rustfmt ;;
+    clippy) cargo clippy --version &>/dev/null || rustup component add clippy ;;
     *)
-        echo "usage: $0 [g++] [libclang] [rocksdb-tools] [shellcheck]" >&2
+        echo "usage: $0 [g++] [libclang] [rocksdb-tools] [shellcheck] [rustfmt] [clippy]" >&2
         exit 2
         ;;
     esac
