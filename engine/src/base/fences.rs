@@ -1,0 +1,99 @@
+//! A sorted list of keys that is searched as a dense array of integers.
+
+use super::{Gap, KeyOrder, common_prefix_len, head};
+
+#[derive(Default)]
+pub(crate) struct Fences {
+    /// Bytes that every key starts with. Zero under a custom order.
+    prefix_len: usize,
+    /// The eight bytes after that prefix. All zero under a custom order.
+    heads: Vec<u64>,
+    ends: Vec<usize>,
+    bytes: Vec<u8>,
+}
+
+impl Fences {
+    /// `keys` must be sorted.
+    pub(crate) fn new(order: &KeyOrder, keys: &[&[u8]]) -> Self {
+        let prefix_len = match keys {
+            [first, .., last] if order.is_bytewise() => common_prefix_len(first, last),
+            _ => 0,
+        };
+        let head_of = |key: &&[u8]| if order.is_bytewise() { head(key, prefix_len) } else { 0 };
+        let ends = keys.iter().scan(0, |end, key| {
+            *end += key.len();
+            Some(*end)
+        });
+        Self {
+            prefix_len,
+            heads: keys.iter().map(head_of).collect(),
+            ends: ends.collect(),
+            bytes: keys.concat(),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn key(&self, index: usize) -> &[u8] {
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        &self.bytes[start..self.ends[index]]
+    }
+
+    /// How many keys lie before `gap`.
+    #[inline]
+    pub(crate) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> usize {
+        let (mut low, mut high) = (0, self.heads.len());
+        if let Some(key) = gap.key().filter(|_| order.is_bytewise()) {
+            let prefix = &self.bytes[..self.prefix_len];
+            if !prefix.is_empty() && !key.starts_with(prefix) {
+                return if key < prefix { low } else { high };
+            }
+            let wanted = head(key, self.prefix_len);
+            low = self.heads.partition_point(|&head| head < wanted);
+            if self.heads.get(low) != Some(&wanted) {
+                return low;
+            }
+            high = self.heads.partition_point(|&head| head <= wanted);
+        }
+        while low < high {
+            let middle = low.midpoint(high);
+            if gap.follows_key(order, self.key(middle)) {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
+
+    pub(crate) fn heap_bytes(&self) -> usize {
+        self.bytes.capacity() + 8 * (self.heads.capacity() + self.ends.capacity())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rank_agrees_with_a_plain_search() {
+        let mut rng = crate::base::test_rng();
+        let order = KeyOrder::default();
+        for _ in 0..500 {
+            let prefix = vec![1; rng.usize(..12)];
+            let mut key = |prefix: &[u8]| {
+                let mut key = prefix.to_vec();
+                key.extend((0..rng.usize(..12)).map(|_| rng.u8(..3)));
+                key
+            };
+            let mut keys: Vec<_> = (0..20).map(|_| key(&prefix)).collect();
+            keys.sort();
+            let fences = Fences::new(&order, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            for probe in [key(&prefix), key(&[]), keys[7].clone()] {
+                let below = keys.partition_point(|key| *key < probe);
+                let through = keys.partition_point(|key| *key <= probe);
+                assert_eq!(fences.rank(&order, Gap::Before(&probe)), below);
+                assert_eq!(fences.rank(&order, Gap::After(&probe)), through);
+            }
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! Small pieces that every layer uses.
+
+mod budget;
+pub(crate) mod codec;
+mod fences;
+mod health;
+mod order;
+mod signal;
+
+pub(crate) use budget::{Budget, Charge, Charged, Priority};
+pub(crate) use fences::Fences;
+pub(crate) use health::Health;
+pub use order::Bounds;
+pub(crate) use order::{Direction, Gap, KeyOrder, common_prefix_len, head};
+pub(crate) use signal::Signal;
+
+/// Gives a value cache lines of its own, so that writing it does not slow readers of its neighbours.
+#[derive(Default)]
+#[repr(align(128))]
+pub(crate) struct Padded<T>(pub T);
+
+impl<T> std::ops::Deref for Padded<T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        &self.0
+    }
+}
+
+/// The number of threads that can run at once.
+pub(crate) fn cores() -> usize {
+    static CORES: std::sync::OnceLock<usize> = std::sync::OnceLock::new();
+    *CORES.get_or_init(|| std::thread::available_parallelism().map_or(1, usize::from))
+}
+
+/// A random number that does not depend on how the application seeded its own generators.
+pub(crate) fn fresh_salt() -> u64 {
+    use std::hash::BuildHasher;
+    std::hash::RandomState::new().hash_one(std::time::SystemTime::now())
+}
+
+/// A cheap random number. It leaves alone the thread's generator, which the application may have seeded.
+#[inline]
+pub(crate) fn roll_dice() -> u32 {
+    thread_local!(static DICE: std::cell::RefCell<fastrand::Rng> = fastrand::Rng::with_seed(fresh_salt()).into());
+    DICE.try_with(|dice| dice.borrow_mut().u32(..)).unwrap_or(0)
+}
+
+/// A generator for a randomised test. Prints its seed, which `TIDEWAL_SEED` sets.
+#[cfg(test)]
+pub(crate) fn test_rng() -> fastrand::Rng {
+    let seed = std::env::var("TIDEWAL_SEED").map_or(1, |seed| seed.parse().unwrap());
+    println!("TIDEWAL_SEED={seed}");
+    fastrand::Rng::with_seed(seed)
+}

@@ -1,0 +1,50 @@
+//! What can be learnt about a directory, and done to it, without opening the database.
+
+use super::file::Contents;
+use crate::fs::{Dir, FileName, is_foreign};
+use crate::{Error, Result, UNFINISHED_MIGRATION};
+
+/// The names in `dir`, unless they show that it belongs to another engine.
+fn own_entries(dir: &Dir) -> Result<Vec<String>> {
+    let entries = dir.entries()?;
+    match entries.iter().find(|name| is_foreign(name)) {
+        Some(file) if !entries.contains(&FileName::Control.to_string()) => {
+            Err(Error::ForeignDirectory { path: dir.path().to_owned(), file: file.clone() })
+        }
+        _ => Ok(entries),
+    }
+}
+
+/// Reads the control file, or returns `None` if a database may be created here. Changes nothing.
+pub(super) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
+    let entries = own_entries(dir)?;
+    if entries.iter().any(|name| name == UNFINISHED_MIGRATION) {
+        return Err(Error::UnfinishedMigration { path: dir.path().to_owned() });
+    }
+    let files: Vec<_> = entries.iter().filter_map(|name| FileName::parse(name)).collect();
+    if files.contains(&FileName::Control) {
+        return Contents::read(&dir.open(FileName::Control)?).map(Some);
+    }
+    if files.iter().any(|file| matches!(file, FileName::Segment(_) | FileName::Index(_))) {
+        return Err(Error::corruption(&dir.path_of(FileName::Control), 0, "the file is missing"));
+    }
+    Ok(None)
+}
+
+/// The column families' names, oldest first.
+pub(crate) fn list_families(dir: &Dir) -> Result<Vec<String>> {
+    let contents = inspect(dir)?.ok_or_else(|| Error::NotFound { path: dir.path().to_owned() })?;
+    Ok(contents.state.families.into_values().map(|family| family.name).collect())
+}
+
+/// Removes our own files and no others, and then the directory if that leaves it empty.
+pub(crate) fn destroy(dir: &Dir) -> Result<()> {
+    if own_entries(dir)?.iter().any(|name| FileName::parse(name).is_some()) {
+        let _lock = dir.lock()?;
+        // Sorted so that the control file goes after the data: what a crash leaves is refused as
+        // damaged, and can be destroyed again.
+        dir.files()?.into_iter().try_for_each(|file| dir.remove(file))?;
+    }
+    dir.remove_if_empty();
+    Ok(())
+}

@@ -1,0 +1,153 @@
+//! Opens a store: checks the directory, locks it, matches the column families and recovers.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+
+use parking_lot::Mutex;
+
+use super::directory::inspect;
+use super::families::check_name;
+use super::file::ControlFile;
+use super::recovery::recover;
+use super::state::{ControlState, FamilyImage};
+use super::{Control, Store};
+use crate::base::{Health, KeyOrder, Signal, fresh_salt};
+use crate::fs::{Dir, DirLock, FileName};
+use crate::table::{Catalog, CellImage, Context, Table};
+use crate::{DEFAULT_FAMILY, Error, FamilyOptions, Options, Result};
+
+type Wanted = Vec<(String, FamilyOptions)>;
+
+impl Store {
+    /// Whatever is refused is refused before anything is changed.
+    pub(crate) fn open(dir: &Dir, options: Options, wanted: Wanted) -> Result<(Self, DirLock)> {
+        // Once before the lock, whose file must not appear in a directory that we then refuse.
+        if plan(dir, &options, &wanted)?.is_some() {
+            dir.create_all()?;
+        }
+        let lock = dir.lock()?;
+        let file = match plan(dir, &options, &wanted)? {
+            Some(new) => ControlFile::create(dir, fresh_salt(), new, &Health::default())?,
+            None => ControlFile::open(dir)?,
+        };
+
+        let state = file.state();
+        let marks = state.marks;
+        let context = Context::open(
+            dir,
+            options,
+            file.database_id(),
+            marks.replay_from,
+            marks.next_index_file,
+        )?;
+        check_segments(&context, state)?;
+        let tables = state.families.iter().map(|(&id, family)| {
+            let cells = family.cells.values().cloned().collect();
+            let options = options_for(&wanted, &family.name).cloned().unwrap_or_default();
+            Table::open(&context, id, family.name.clone(), options, cells)
+        });
+        let catalog = Catalog::new(tables.collect::<Result<_>>()?);
+        recover(&context, &catalog, marks)?;
+        context.index.remove_unused(&state.index_files())?;
+        dir.remove(FileName::NextControl)?;
+
+        let missing: Wanted =
+            wanted.into_iter().filter(|(name, _)| !has_family(state, name)).collect();
+        let store = Self {
+            context,
+            catalog,
+            commit_wanted: Signal::default(),
+            control: Mutex::new(Control { file, next_family: marks.next_family }),
+            replay_from: AtomicU64::new(marks.replay_from),
+            committed_at: AtomicU64::new(marks.synced.position),
+        };
+        if !missing.is_empty() {
+            store.create_families(missing)?;
+        }
+        Ok((store, lock))
+    }
+}
+
+/// Checks the request against the directory, and returns the state to create if there is none.
+fn plan(dir: &Dir, options: &Options, wanted: &Wanted) -> Result<Option<ControlState>> {
+    let path = dir.path().to_owned();
+    match inspect(dir)? {
+        Some(_) if options.error_if_exists => Err(Error::AlreadyExists { path }),
+        Some(found) => check_families(&found.state, options, wanted).map(|()| None),
+        None if options.create_if_missing => {
+            let state = first_state(options_for(wanted, DEFAULT_FAMILY));
+            check_families(&state, options, wanted).map(|()| Some(state))
+        }
+        None => Err(Error::NotFound { path }),
+    }
+}
+
+fn first_state(default: Option<&FamilyOptions>) -> ControlState {
+    let mut state = ControlState::default();
+    let cells = BTreeMap::from([(None, CellImage::default())]);
+    let family =
+        FamilyImage { name: DEFAULT_FAMILY.into(), comparator: comparator_name(default), cells };
+    state.families.insert(0, family);
+    state.marks.next_family = 1;
+    state
+}
+
+fn options_for<'a>(wanted: &'a Wanted, name: &str) -> Option<&'a FamilyOptions> {
+    wanted.iter().find(|(other, _)| other == name).map(|(_, options)| options)
+}
+
+fn has_family(state: &ControlState, name: &str) -> bool {
+    state.families.values().any(|family| family.name == name)
+}
+
+fn comparator_name(options: Option<&FamilyOptions>) -> Option<String> {
+    KeyOrder(options?.comparator.clone()).name().map(String::from)
+}
+
+fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> Result<()> {
+    for (index, (name, _)) in wanted.iter().enumerate() {
+        check_name(name)?;
+        if wanted[..index].iter().any(|(other, _)| other == name) {
+            return Err(Error::InvalidArgument(format!("column family {name:?} is listed twice")));
+        }
+        if !options.create_missing_families && !has_family(state, name) {
+            return Err(Error::FamilyNotFound(name.clone()));
+        }
+    }
+    let stored = state.families.values().map(|family| &family.name);
+    let is_left_out =
+        |name: &&String| *name != DEFAULT_FAMILY && options_for(wanted, name).is_none();
+    let left_out: Vec<_> = stored.filter(is_left_out).cloned().collect();
+    if options.require_all_families && !left_out.is_empty() {
+        return Err(Error::FamiliesNotOpened(left_out));
+    }
+    for FamilyImage { name, comparator: stored, .. } in state.families.values() {
+        let given = comparator_name(options_for(wanted, name));
+        if given != *stored {
+            let [stored, given] = [stored, &given].map(|name| {
+                name.as_ref().map_or("bytewise order".into(), |name| format!("comparator {name:?}"))
+            });
+            let message = format!(
+                "column family {name:?} was written with {stored}, and is opened with {given}"
+            );
+            return Err(Error::InvalidArgument(message));
+        }
+    }
+    Ok(())
+}
+
+fn check_segments(context: &Arc<Context>, state: &ControlState) -> Result<()> {
+    let segments = context.log.segments.list();
+    match state
+        .segments
+        .iter()
+        .find(|&&start| segments.find(start).is_none_or(|(_, offset)| offset > 0))
+    {
+        Some(&start) => {
+            let path = context.log.dir().path_of(FileName::Segment(start));
+            Err(Error::corruption(&path, 0, "the file is missing"))
+        }
+        None => Ok(()),
+    }
+}

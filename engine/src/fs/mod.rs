@@ -1,0 +1,17 @@
+//! File I/O. No other module touches the file system, and every error names its file.
+
+mod dir;
+mod file;
+mod map;
+mod names;
+mod pool;
+mod unsynced;
+mod value;
+
+pub(crate) use dir::{Dir, DirLock};
+pub(crate) use file::File;
+pub(crate) use map::{ReadMap, WriteMap};
+pub(crate) use names::{FileName, is_foreign};
+pub(crate) use pool::{FilePool, StoredFile};
+pub(crate) use unsynced::Unsynced;
+pub use value::Value;

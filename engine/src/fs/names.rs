@@ -1,0 +1,51 @@
+//! The names of the files in a database directory.
+
+use std::fmt;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum FileName {
+    /// A log segment, by the position of its first byte.
+    Segment(u64),
+    /// An index file, by number.
+    Index(u64),
+    Synced,
+    /// A control file being written, until it is renamed.
+    NextControl,
+    Control,
+    Lock,
+}
+
+impl FileName {
+    /// `None` for any name that we would not have written.
+    pub(crate) fn parse(name: &str) -> Option<Self> {
+        let number = name.get(..16).and_then(|digits| u64::from_str_radix(digits, 16).ok());
+        let numbered = number.into_iter().flat_map(|n| [Self::Segment(n), Self::Index(n)]);
+        let fixed = [Self::Synced, Self::NextControl, Self::Control, Self::Lock];
+        numbered.chain(fixed).find(|candidate| candidate.to_string() == name)
+    }
+}
+
+impl fmt::Display for FileName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Segment(start) => write!(f, "{start:016x}.seg"),
+            Self::Index(number) => write!(f, "{number:016x}.idx"),
+            Self::Synced => f.write_str("SYNCED"),
+            Self::NextControl => f.write_str("CONTROL.next"),
+            Self::Control => f.write_str("CONTROL"),
+            Self::Lock => f.write_str("LOCK"),
+        }
+    }
+}
+
+/// Whether RocksDB, LevelDB, LMDB or Tidehunter would have written a file of this name.
+pub(crate) fn is_foreign(name: &str) -> bool {
+    let numbered = name.split_once('.').is_some_and(|(number, extension)| {
+        number.len() >= 6
+            && number.bytes().all(|byte| byte.is_ascii_digit())
+            && ["sst", "ldb", "blob", "log"].contains(&extension)
+    });
+    numbered
+        || ["CURRENT", "IDENTITY", "data.mdb"].contains(&name)
+        || ["MANIFEST-", "OPTIONS-", "wal_"].iter().any(|prefix| name.starts_with(prefix))
+}

@@ -1,0 +1,202 @@
+//! Reads any number of files with a bounded number of descriptors and maps.
+
+use std::collections::BTreeMap;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Weak};
+
+use arc_swap::{ArcSwapOption, Guard};
+use lru::LruCache;
+use parking_lot::Mutex;
+
+use super::{Dir, File, FileName, ReadMap, Value};
+use crate::{Error, Options, Result};
+
+/// Linux allows a process 65,530 maps, and a node opens several databases.
+const MAX_MAPS: usize = 4096;
+
+/// Longer reads use `pread`: cold, that is one request where a map faults page by page.
+const MAX_MAPPED_READ: usize = 16 << 10;
+
+pub(crate) struct FilePool {
+    dir: Dir,
+    descriptors: Mutex<LruCache<u64, Arc<File>>>,
+    maps: Mutex<Maps>,
+    max_mapped_bytes: u64,
+    /// Files of a lower rank need not ask for a map: the budget is spent on better ones.
+    least_mappable_rank: AtomicU64,
+    next_rank: AtomicU64,
+}
+
+#[derive(Default)]
+struct Maps {
+    by_rank: BTreeMap<u64, (Weak<StoredFile>, u64)>,
+    bytes: u64,
+}
+
+impl FilePool {
+    pub(crate) fn new(dir: Dir, options: &Options) -> Arc<Self> {
+        let max_open = NonZeroUsize::new(options.max_open_files).unwrap_or(NonZeroUsize::MIN);
+        let mut descriptors = LruCache::unbounded();
+        descriptors.resize(max_open);
+        Arc::new(Self {
+            dir,
+            descriptors: Mutex::new(descriptors),
+            maps: Mutex::default(),
+            max_mapped_bytes: options.max_mapped_bytes,
+            least_mappable_rank: AtomicU64::new(0),
+            next_rank: AtomicU64::new(0),
+        })
+    }
+
+    pub(crate) fn dir(&self) -> &Dir {
+        &self.dir
+    }
+
+    /// A file that is complete.
+    pub(crate) fn existing(self: &Arc<Self>, name: FileName) -> Result<Arc<StoredFile>> {
+        let file = self.growing(name, self.dir.len_of(name)?);
+        file.grow_to(file.extent);
+        Ok(file)
+    }
+
+    /// A file that is being written, and will never be longer than `extent`.
+    pub(crate) fn growing(self: &Arc<Self>, name: FileName, extent: u64) -> Arc<StoredFile> {
+        let is_index = matches!(name, FileName::Index(_));
+        Arc::new(StoredFile {
+            pool: self.clone(),
+            name,
+            rank: self.next_rank.fetch_add(1, Relaxed) | u64::from(is_index) << 62,
+            extent,
+            size: AtomicU64::new(0),
+            map: ArcSwapOption::empty(),
+        })
+    }
+
+    pub(crate) fn mapped_bytes(&self) -> u64 {
+        self.maps.lock().bytes
+    }
+
+    /// Maps `file` if that displaces only files of a lower rank.
+    #[cold]
+    fn try_map(&self, file: &Arc<StoredFile>) {
+        // Declared before the guard: dropping the last reference to a file takes the same lock.
+        let mut displaced = Vec::new();
+        let mut maps = self.maps.lock();
+        if maps.by_rank.contains_key(&file.rank) {
+            return;
+        }
+        while maps.bytes + file.extent > self.max_mapped_bytes || maps.by_rank.len() >= MAX_MAPS {
+            let Some(least) = maps.by_rank.first_entry().filter(|e| *e.key() < file.rank) else {
+                self.least_mappable_rank.fetch_max(file.rank + 1, Relaxed);
+                return;
+            };
+            let (other, bytes) = least.remove();
+            maps.bytes -= bytes;
+            displaced.extend(other.upgrade().inspect(|other| other.map.store(None)));
+        }
+        match self.dir.open(file.name).and_then(|open| ReadMap::new(&open, file.extent)) {
+            Ok(map) => {
+                file.map.store(Some(Arc::new(map)));
+                maps.by_rank.insert(file.rank, (Arc::downgrade(file), file.extent));
+                maps.bytes += file.extent;
+            }
+            // `pread` still works without address space, or else reports the cause.
+            Err(_) => drop(self.least_mappable_rank.fetch_max(file.rank + 1, Relaxed)),
+        }
+    }
+}
+
+/// A segment or index file, opened and mapped on demand.
+pub(crate) struct StoredFile {
+    pool: Arc<FilePool>,
+    name: FileName,
+    /// Unique. Index files outrank segments, and newer files older ones.
+    rank: u64,
+    extent: u64,
+    size: AtomicU64,
+    map: ArcSwapOption<ReadMap>,
+}
+
+impl StoredFile {
+    pub(crate) fn name(&self) -> FileName {
+        self.name
+    }
+
+    pub(crate) fn path(&self) -> PathBuf {
+        self.pool.dir.path_of(self.name)
+    }
+
+    /// Bytes that its writer has reported.
+    pub(crate) fn size(&self) -> u64 {
+        self.size.load(Relaxed)
+    }
+
+    pub(crate) fn grow_to(&self, size: u64) {
+        self.size.fetch_max(size, Relaxed);
+    }
+
+    pub(crate) fn damaged(&self, offset: u64, reason: &'static str) -> Error {
+        Error::corruption(&self.path(), offset, reason)
+    }
+
+    /// The file's map, if the budget allows it one.
+    #[inline]
+    pub(crate) fn map(self: &Arc<Self>) -> Guard<Option<Arc<ReadMap>>> {
+        let map = self.map.load();
+        let wants_map = map.is_none()
+            && self.extent <= self.pool.max_mapped_bytes
+            && self.rank >= self.pool.least_mappable_rank.load(Relaxed);
+        if wants_map {
+            self.pool.try_map(self);
+            return self.map.load();
+        }
+        map
+    }
+
+    /// The range without a copy, if the file is mapped and the range is short.
+    #[inline]
+    pub(crate) fn read_mapped(self: &Arc<Self>, offset: u64, len: usize) -> Option<Value> {
+        if len > MAX_MAPPED_READ {
+            return None;
+        }
+        Value::mapped(Guard::into_inner(self.map())?, offset as usize, len)
+    }
+
+    pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        if offset.saturating_add(len as u64) > self.extent {
+            return Err(self.damaged(offset, "the file ends too soon"));
+        }
+        self.descriptor()?.read(offset, len)
+    }
+
+    /// Starts reading a range in the background. An error is left for the real read to report.
+    pub(crate) fn prefetch(&self, offset: u64, len: usize) {
+        if let Ok(file) = self.descriptor() {
+            file.prefetch(offset, len);
+        }
+    }
+
+    fn descriptor(&self) -> Result<Arc<File>> {
+        if let Some(file) = self.pool.descriptors.lock().get(&self.rank) {
+            return Ok(file.clone());
+        }
+        let file = Arc::new(self.pool.dir.open(self.name)?);
+        file.expect_random_reads();
+        // Bound to a name so that it is closed after the lock is released.
+        let _evicted = self.pool.descriptors.lock().push(self.rank, file.clone());
+        Ok(file)
+    }
+}
+
+impl Drop for StoredFile {
+    fn drop(&mut self) {
+        let _descriptor = self.pool.descriptors.lock().pop(&self.rank);
+        let mut maps = self.pool.maps.lock();
+        if let Some((_, bytes)) = maps.by_rank.remove(&self.rank) {
+            maps.bytes -= bytes;
+            self.pool.least_mappable_rank.store(0, Relaxed);
+        }
+    }
+}

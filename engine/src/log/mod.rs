@@ -1,0 +1,79 @@
+//! The log: where every value is written, once, and stays.
+//!
+//! The log is one address space, cut into segment files. A record's position is its version. A
+//! write reserves a range ([`tail`]), fills it in parallel with other writers, and returns when
+//! every earlier write has finished too ([`publication`]). [`sync`] makes it durable.
+
+mod cache;
+mod cold;
+mod compression;
+mod publication;
+mod read;
+mod record;
+mod scan;
+mod segment;
+mod sync;
+mod tail;
+
+use std::sync::Arc;
+
+pub(crate) use cold::ColdWriter;
+pub(crate) use compression::Compressor;
+pub(crate) use publication::{Publication, Watermark};
+pub(crate) use read::Location;
+pub(crate) use record::{Record, RecordKind};
+pub(crate) use scan::{Chunk, Scanner};
+pub(crate) use segment::{COLD_START, SEGMENT_HEADER_LEN, SegmentHeader, Segments};
+
+use crate::base::{Budget, Health};
+use crate::fs::{Dir, FilePool};
+use crate::{Options, Result};
+
+pub(crate) struct Log {
+    /// Random, chosen when the database was created. With the position, it salts every checksum.
+    pub database_id: u64,
+    pub publication: Publication,
+    pub segments: Segments,
+    pub cache: cache::ValueCache,
+    pool: Arc<FilePool>,
+    health: Arc<Health>,
+    segment_size: u64,
+    tail: tail::Tail,
+    durability: sync::Durability,
+}
+
+impl Log {
+    /// Opens the log for reading, with its watermark at `replay_from`. Recovery moves that to the
+    /// end and calls [`Self::resume`] before anything is written.
+    pub(crate) fn open(
+        database_id: u64,
+        replay_from: u64,
+        pool: &Arc<FilePool>,
+        budget: &Arc<Budget>,
+        health: &Arc<Health>,
+        options: &Options,
+    ) -> Result<Self> {
+        let segments = Segments::open(pool)?;
+        Ok(Self {
+            database_id,
+            publication: Publication::new(replay_from, health.clone()),
+            cache: cache::ValueCache::new(budget, options.memory_budget / 4),
+            tail: tail::Tail::new(segments.end_below(COLD_START)),
+            durability: sync::Durability::open(pool.dir(), database_id),
+            segments,
+            pool: pool.clone(),
+            health: health.clone(),
+            segment_size: options.segment_size,
+        })
+    }
+
+    pub(crate) fn dir(&self) -> &Dir {
+        self.pool.dir()
+    }
+
+    /// The checksum salt of whatever starts at `position`.
+    #[inline]
+    pub(crate) fn salt(&self, position: u64) -> u64 {
+        self.database_id ^ position
+    }
+}

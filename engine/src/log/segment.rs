@@ -1,0 +1,141 @@
+//! Segment files: their header, and the list that finds a position's file.
+
+use std::sync::Arc;
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use arc_swap::{ArcSwap, Guard};
+
+use super::Location;
+use crate::Result;
+use crate::base::codec::{Reader, put_frame, unseal};
+use crate::fs::{FileName, FilePool, StoredFile};
+
+/// Positions from here on belong to cold segments, which hold relocated values and are never
+/// replayed.
+pub(crate) const COLD_START: u64 = 1 << 62;
+
+pub(crate) const SEGMENT_HEADER_LEN: u64 = 48;
+
+const MAGIC: &[u8; 8] = b"TIDEWSEG";
+
+/// What ties a segment to the one before it.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct SegmentHeader {
+    /// Where the previous segment's records end. Recovery goes on to this segment only if it got
+    /// exactly that far, so nothing beyond a cut can come back to life.
+    pub previous_end: u64,
+    /// Operations written before this segment.
+    pub sequence: u64,
+}
+
+impl SegmentHeader {
+    pub(super) fn encode(&self, database_id: u64, start: u64) -> Vec<u8> {
+        let created = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |t| t.as_secs());
+        let mut bytes = Vec::new();
+        put_frame(&mut bytes, start, |out| {
+            out.extend_from_slice(MAGIC);
+            out.extend_from_slice(&crate::FORMAT_VERSION.to_le_bytes());
+            for field in [database_id, self.previous_end, self.sequence, created] {
+                out.extend_from_slice(&field.to_le_bytes());
+            }
+        });
+        bytes
+    }
+
+    /// `None` unless this is an intact header of this database.
+    pub(super) fn decode(bytes: &[u8], database_id: u64, start: u64) -> Option<Self> {
+        let mut reader = Reader(unseal(bytes, start)?);
+        let ours = reader.take(MAGIC.len())? == MAGIC
+            && reader.u32()? == crate::FORMAT_VERSION
+            && reader.u64()? == database_id;
+        let header = Self { previous_end: reader.u64()?, sequence: reader.u64()? };
+        ours.then_some(header)
+    }
+}
+
+/// Every segment, by the position of its first byte. Reading the list takes no lock.
+pub(crate) struct Segments(ArcSwap<SegmentList>);
+
+#[derive(Clone, Default)]
+pub(crate) struct SegmentList {
+    starts: Vec<u64>,
+    files: Vec<Arc<StoredFile>>,
+}
+
+impl SegmentList {
+    pub(crate) fn iter(&self) -> impl DoubleEndedIterator<Item = (u64, &Arc<StoredFile>)> {
+        self.starts.iter().copied().zip(&self.files)
+    }
+
+    #[inline]
+    fn index_of(&self, position: u64) -> Option<usize> {
+        self.starts.partition_point(|&start| start <= position).checked_sub(1)
+    }
+
+    /// The last segment that starts at or before `position`, and the position's offset in it.
+    #[inline]
+    pub(crate) fn find(&self, position: u64) -> Option<(&Arc<StoredFile>, u64)> {
+        let index = self.index_of(position)?;
+        Some((&self.files[index], position - self.starts[index]))
+    }
+
+    /// The bytes that `locations` take up in each segment, by the segment's start.
+    pub(crate) fn tally(&self, locations: &[Location]) -> Vec<(u64, u64)> {
+        let mut bytes = vec![0; self.starts.len()];
+        for location in locations {
+            if let Some(index) = self.index_of(location.position) {
+                bytes[index] += u64::from(location.len);
+            }
+        }
+        self.starts.iter().copied().zip(bytes).filter(|&(_, bytes)| bytes > 0).collect()
+    }
+}
+
+impl Segments {
+    pub(super) fn open(pool: &Arc<FilePool>) -> Result<Self> {
+        let mut list = SegmentList::default();
+        for name in pool.dir().files()? {
+            if let FileName::Segment(start) = name {
+                list.starts.push(start);
+                list.files.push(pool.existing(name)?);
+            }
+        }
+        Ok(Self(ArcSwap::from_pointee(list)))
+    }
+
+    #[inline]
+    pub(crate) fn list(&self) -> Guard<Arc<SegmentList>> {
+        self.0.load()
+    }
+
+    /// The end of the last segment that starts below `limit`, or 0.
+    pub(crate) fn end_below(&self, limit: u64) -> u64 {
+        let list = self.list();
+        let last = list.iter().rfind(|&(start, _)| start < limit);
+        last.map_or(0, |(start, file)| start.saturating_add(file.size()))
+    }
+
+    /// Adds a segment, or replaces the one with the same start.
+    pub(crate) fn insert(&self, start: u64, file: &Arc<StoredFile>) {
+        self.0.rcu(|list| {
+            let mut list = SegmentList::clone(list);
+            match list.starts.binary_search(&start) {
+                Ok(index) => list.files[index] = file.clone(),
+                Err(index) => {
+                    list.starts.insert(index, start);
+                    list.files.insert(index, file.clone());
+                }
+            }
+            list
+        });
+    }
+
+    /// Forgets the segments with these starts, which must be sorted.
+    pub(crate) fn remove(&self, starts: &[u64]) {
+        self.0.rcu(|list| {
+            let kept = list.iter().filter(|(start, _)| starts.binary_search(start).is_err());
+            let (starts, files) = kept.map(|(start, file)| (start, file.clone())).unzip();
+            SegmentList { starts, files }
+        });
+    }
+}

@@ -1,0 +1,198 @@
+//! One step towards a goal: uncover garbage, move survivors, and delete what is left empty.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::{Duration, Instant};
+
+use super::census::{Census, Usage, choose_victims};
+use super::mover::SegmentMover;
+use super::pace::Pacer;
+use crate::Result;
+use crate::control::Store;
+use crate::log::ColdWriter;
+use crate::run::Run;
+use crate::table::{Cell, MAX_GARBAGE_SHARE, Table};
+
+/// A step copies at most this fraction of the live data, which bounds the free space that it needs,
+/// or else this many segments.
+const STEP_FRACTION: u64 = 8;
+const STEP_SEGMENTS: u64 = 2;
+
+/// All shares are of the bytes on disk.
+pub(super) struct Goal {
+    /// Garbage is collected once it is more than this,
+    pub starts_above: f64,
+    /// and until it is this.
+    pub share: f64,
+    pub index_share: f64,
+    /// Files that are still being written are sealed if they hold more garbage bytes than this.
+    pub seals_above: Option<u64>,
+}
+
+impl Goal {
+    pub(super) fn thorough(share: f64) -> Self {
+        Self { starts_above: share, share, index_share: share, seals_above: Some(0) }
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Outcome {
+    pub freed_bytes: u64,
+    pub live_bytes: u64,
+    pub garbage_bytes: u64,
+    /// Whether the goal is not met, and another step would come nearer.
+    pub has_more: bool,
+    pub census_time: Duration,
+}
+
+/// The bytes by which `garbage` is more than this share of the whole.
+fn excess(garbage: u64, live: u64, share: f64) -> u64 {
+    garbage.saturating_sub((live as f64 * share / (1.0 - share)) as u64)
+}
+
+pub(super) struct Reclaimer<'a, 'p> {
+    pub store: &'a Store,
+    pub cold: &'a mut ColdWriter,
+    pub pacer: &'a mut Pacer<'p>,
+}
+
+impl Reclaimer<'_, '_> {
+    pub(super) fn step(&mut self, goal: &Goal) -> Result<Outcome> {
+        let started = Instant::now();
+        let mut census = self.census()?;
+        let mut outcome = Outcome { census_time: started.elapsed(), ..Outcome::default() };
+        outcome.freed_bytes += self.delete_empty(&mut census)?;
+
+        let is_due = excess(census.garbage_bytes(), census.live_bytes(), goal.starts_above) > 0;
+        let merges_above = if is_due { goal.share / 4.0 } else { MAX_GARBAGE_SHARE };
+        if census.hidden_bytes > 0 && self.uncover(merges_above)? {
+            census = self.census()?;
+        }
+        let log_excess =
+            |census: &Census| excess(census.dead_bytes(), census.live_bytes(), goal.share);
+        if is_due && log_excess(&census) > 0 && self.seal(&census, goal)? {
+            census = self.census()?;
+        }
+        outcome.freed_bytes += self.delete_empty(&mut census)?;
+
+        let max_live = (census.live_bytes() / STEP_FRACTION)
+            .max(STEP_SEGMENTS * self.store.context.options.segment_size);
+        let victims =
+            choose_victims(&census.closed, if is_due { log_excess(&census) } else { 0 }, max_live);
+        if !victims.is_empty() {
+            self.evacuate(&victims, census.mean_record_len)?;
+            census = self.census()?;
+            let freed = self.delete_empty(&mut census)?;
+            outcome.freed_bytes +=
+                freed.saturating_sub(victims.iter().map(|victim| victim.live).sum());
+            outcome.has_more = freed > 0 && log_excess(&census) > 0;
+        }
+        self.repack_index(&census.index_files, goal)?;
+        Ok(Outcome {
+            live_bytes: census.live_bytes(),
+            garbage_bytes: census.garbage_bytes(),
+            ..outcome
+        })
+    }
+
+    fn census(&self) -> Result<Census> {
+        Census::take(self.store, self.cold)
+    }
+
+    /// Calls `rewrite` on every cell, at the pacer's pace. It returns false if the cell is retired.
+    fn for_each_cell(
+        store: &Store,
+        pacer: &mut Pacer<'_>,
+        mut rewrite: impl FnMut(&Table, &Arc<Cell>) -> Result<bool>,
+    ) -> Result<()> {
+        store.catalog.readable().iter().try_for_each(|table| {
+            table.for_each_cell((None, None), |cell| {
+                if pacer.rest() { rewrite(table, cell) } else { Ok(true) }
+            })
+        })
+    }
+
+    /// Merges the cells that hide more garbage than this share, and says whether there were any.
+    fn uncover(&mut self, share: f64) -> Result<bool> {
+        let mut merged = false;
+        Self::for_each_cell(self.store, self.pacer, |table, cell| {
+            if table.garbage_share(cell) <= share {
+                return Ok(cell.runs().is_some());
+            }
+            merged = true;
+            table.merge_fully(cell, None)
+        })?;
+        Ok(merged)
+    }
+
+    fn seal(&mut self, census: &Census, goal: &Goal) -> Result<bool> {
+        let mut sealed = false;
+        for segment in census
+            .open
+            .iter()
+            .filter(|segment| goal.seals_above.is_some_and(|min| segment.dead > min))
+        {
+            if self.cold.open_start() == Some(segment.id) {
+                self.cold.seal()?;
+            } else {
+                self.store.context.log.seal(segment.id)?;
+                self.store.flush(0)?;
+            }
+            sealed = true;
+        }
+        Ok(sealed)
+    }
+
+    /// Deletes the segments that nothing cites, and returns their size.
+    fn delete_empty(&self, census: &mut Census) -> Result<u64> {
+        let empty: Vec<_> = census.closed.extract_if(.., |segment| segment.live == 0).collect();
+        if empty.is_empty() {
+            return Ok(0);
+        }
+        self.store.commit(&empty.iter().map(|segment| segment.id).collect::<Vec<_>>())?;
+        let bytes = empty.iter().map(|segment| segment.dead).sum();
+        self.store.context.counters.reclaimed_bytes.fetch_add(bytes, Relaxed);
+        tracing::debug!(segments = empty.len(), bytes, "deleted segments");
+        Ok(bytes)
+    }
+
+    fn evacuate(&mut self, victims: &[Usage], mean_record_len: u64) -> Result<()> {
+        let mut mover = SegmentMover::new(self.store, self.cold, victims);
+        mover.copy_by_scanning(mean_record_len, self.pacer)?;
+        Self::for_each_cell(self.store, self.pacer, |table, cell| {
+            let Some(runs) = cell.runs() else { return Ok(false) };
+            for run in runs.iter() {
+                if run.citations()?.iter().any(|&(start, _)| is_among(victims, start)) {
+                    return table.merge_fully(cell, Some(&mut mover));
+                }
+            }
+            Ok(true)
+        })
+    }
+
+    /// Copies the runs out of the emptiest index files, which the commit then deletes.
+    fn repack_index(&mut self, files: &[Usage], goal: &Goal) -> Result<()> {
+        let context = &self.store.context;
+        let (live, dead) =
+            files.iter().fold((0, 0), |(live, dead), file| (live + file.live, dead + file.dead));
+        if dead <= goal.seals_above.unwrap_or(2 * context.options.index_file_size) {
+            return Ok(());
+        }
+        let victims = choose_victims(files, excess(dead, live, goal.index_share), u64::MAX);
+        if victims.is_empty() {
+            return Ok(());
+        }
+        victims.iter().for_each(|file| context.index.seal(file.id));
+        if victims.iter().any(|file| file.live > 0) {
+            let should_move = |run: &Run| is_among(&victims, run.info.file);
+            Self::for_each_cell(self.store, self.pacer, |table, cell| {
+                table.repack(cell, should_move)
+            })?;
+        }
+        self.store.commit(&[])
+    }
+}
+
+fn is_among(victims: &[Usage], id: u64) -> bool {
+    victims.binary_search_by_key(&id, |victim| victim.id).is_ok()
+}

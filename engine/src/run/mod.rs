@@ -1,0 +1,218 @@
+//! Index runs: immutable, sorted pieces of a cell's index.
+//!
+//! ```text
+//! pages...  head (knots, range tombstones)  filter  citations
+//! ```
+//!
+//! Entries are sorted by key, and by version from newest to oldest. Each page and each of the other
+//! three parts is a checksummed frame. A run needs only its head in memory to find any key with one
+//! read; its filter and its pages are kept there too when the budget has room.
+
+mod builder;
+mod filter;
+mod info;
+mod item;
+mod knots;
+mod page;
+mod scan;
+mod store;
+mod tombstones;
+
+use std::sync::Arc;
+
+use arc_swap::{ArcSwapOption, Guard};
+
+pub(crate) use builder::RunBuilder;
+pub(crate) use filter::KeyHash;
+pub(crate) use info::RunInfo;
+pub(crate) use item::{HeldItem, Item, Kind, Place};
+pub(crate) use scan::{Access, RunScan};
+pub(crate) use store::IndexStore;
+pub(crate) use tombstones::{Tombstone, Tombstones};
+
+use self::filter::Filter;
+use self::knots::Knots;
+use crate::base::codec::{Reader, unseal};
+use crate::base::{Bounds, Budget, Charged, Direction, Gap, KeyOrder, Priority};
+use crate::fs::StoredFile;
+use crate::{Error, Result};
+
+pub(crate) struct Run {
+    pub info: RunInfo,
+    file: Arc<StoredFile>,
+    order: KeyOrder,
+    budget: Arc<Budget>,
+    head: ArcSwapOption<Charged<Head>>,
+    filter: ArcSwapOption<Charged<Filter>>,
+    /// Checked once when loaded, and not again.
+    pages: ArcSwapOption<Charged<Vec<u8>>>,
+}
+
+pub(crate) struct Head {
+    knots: Knots,
+    pub tombstones: Tombstones,
+}
+
+/// A run's head, which stays in memory at least as long as this.
+pub(crate) struct HeadGuard(Guard<Option<Arc<Charged<Head>>>>);
+
+impl std::ops::Deref for HeadGuard {
+    type Target = Head;
+
+    #[inline]
+    fn deref(&self) -> &Head {
+        self.0.as_ref().expect("made only from a loaded head")
+    }
+}
+
+impl Run {
+    fn new(info: RunInfo, file: Arc<StoredFile>, order: &KeyOrder, budget: &Arc<Budget>) -> Self {
+        let (head, filter, pages) = Default::default();
+        Self { info, file, order: order.clone(), budget: budget.clone(), head, filter, pages }
+    }
+
+    fn damaged(&self, offset_in_run: u64, reason: &'static str) -> Error {
+        self.file.damaged(self.info.offset + offset_in_run, reason)
+    }
+
+    /// The body of the frame that starts `offset` bytes into the run.
+    #[inline]
+    fn verify<'a>(&self, frame: &'a [u8], offset: u64) -> Result<&'a [u8]> {
+        unseal(frame, self.info.salt ^ offset)
+            .ok_or_else(|| self.damaged(offset, "part of the index fails its checksum"))
+    }
+
+    fn read_part<T>(
+        &self,
+        (offset, len): (u64, u64),
+        decode: impl FnOnce(&mut Reader<'_>) -> Option<T>,
+    ) -> Result<T> {
+        let frame = self.file.read(self.info.offset + offset, len as usize)?;
+        decode(&mut Reader(self.verify(&frame, offset)?))
+            .ok_or_else(|| self.damaged(offset, "part of the index is malformed"))
+    }
+
+    #[inline]
+    pub(crate) fn head(&self) -> Result<HeadGuard> {
+        let head = self.head.load();
+        if head.is_some() {
+            return Ok(HeadGuard(head));
+        }
+        let head = self.read_part(self.info.head(), |reader| {
+            let knots = Knots::decode(reader, &self.order, self.info.pages_len)?;
+            Some(Head { knots, tombstones: Tombstones::decode(reader, &self.order)? })
+        })?;
+        Ok(HeadGuard(Guard::from_inner(Some(self.keep_head(head)))))
+    }
+
+    fn keep_head(&self, head: Head) -> Arc<Charged<Head>> {
+        let bytes = head.knots.heap_bytes() + head.tombstones.heap_bytes();
+        let head = Charged::new(&self.budget, bytes, head);
+        self.head.store(Some(head.clone()));
+        head
+    }
+
+    fn admits_filter(&self) -> bool {
+        self.info.filter_len > 0
+            && self.budget.admits(Priority::Filter, self.info.filter_len as usize)
+    }
+
+    fn keep_filter(&self, filter: Filter) {
+        self.filter.store(Some(Charged::new(&self.budget, self.info.filter_len as usize, filter)));
+    }
+
+    /// False only if the run has no entry for the key. With no room for the filter, true: reading
+    /// the key's page costs less than reading the filter for a single use.
+    #[inline]
+    pub(crate) fn may_contain(&self, key: KeyHash) -> Result<bool> {
+        if let Some(filter) = &*self.filter.load() {
+            return Ok(filter.may_contain(key));
+        }
+        if !self.admits_filter() {
+            return Ok(self.info.entries > 0);
+        }
+        let filter = self.read_part(self.info.filter(), Filter::decode)?;
+        let answer = filter.may_contain(key);
+        self.keep_filter(filter);
+        Ok(answer)
+    }
+
+    /// Shows `visit` the key's items, newest first, for as long as it returns true.
+    #[inline]
+    pub(crate) fn visit_versions(
+        &self,
+        key: &[u8],
+        mut visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<()> {
+        let head = self.head()?;
+        if head.knots.key_range().is_none_or(|(first, _)| self.order.cmp(key, first).is_lt()) {
+            return Ok(());
+        }
+        let mut scan =
+            RunScan::new(self, &head, Gap::Before(key), Direction::Forward, Access::Point)?;
+        while let Some(entry) = scan.next()? {
+            if !(entry.has_key(&self.order, key) && visit(entry.item)) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Whether every entry and tombstone of the run lies within `keys`.
+    pub(crate) fn lies_within(&self, keys: &Bounds) -> Result<bool> {
+        let head = self.head()?;
+        let inside = |key| keys.contains(&self.order, key);
+        Ok(head.knots.key_range().is_none_or(|(first, last)| inside(first) && inside(last))
+            && head.tombstones.iter().all(|tombstone| keys.covers(&self.order, &tombstone.keys)))
+    }
+
+    /// An estimate, from the knots alone, of how much of [`RunInfo::weight`] lies within `keys`.
+    pub(crate) fn weight_within(&self, keys: &Bounds) -> Result<u64> {
+        let head = self.head()?;
+        let offset_of = |gap| head.knots.estimate_offset(&self.order, gap);
+        let bytes = (offset_of(keys.end()) - offset_of(keys.start())).max(0.0);
+        Ok((bytes / self.info.pages_len.max(1) as f64 * self.info.weight() as f64) as u64)
+    }
+
+    /// How many bytes of each segment the run points to, by the segment's start.
+    pub(crate) fn citations(&self) -> Result<Vec<(u64, u64)>> {
+        if self.info.cited_bytes == 0 {
+            return Ok(Vec::new());
+        }
+        self.read_part(self.info.citations(), |reader| {
+            reader.list(|reader| Some((reader.varint()?, reader.varint()?)))
+        })
+    }
+
+    pub(crate) fn is_loaded(&self) -> bool {
+        self.pages.load().is_some()
+    }
+
+    /// Brings the pages into memory, where reading them needs no checksum.
+    pub(crate) fn load(&self) -> Result<()> {
+        if !self.is_loaded() {
+            let pages = self.file.read(self.info.offset, self.info.pages_len as usize)?;
+            for page in self.head()?.knots.pages() {
+                self.verify(&pages[page.start as usize..page.end as usize], page.start)?;
+            }
+            self.keep_pages(pages);
+        }
+        Ok(())
+    }
+
+    fn keep_pages(&self, pages: Vec<u8>) {
+        self.pages.store(Some(Charged::new(&self.budget, pages.capacity(), pages)));
+    }
+
+    /// Lets go of the part that is cached at this priority.
+    pub(crate) fn evict(&self, priority: Priority) {
+        match priority {
+            Priority::Copy => self.pages.store(None),
+            Priority::Filter => self.filter.store(None),
+            Priority::Essential => self.head.store(None),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

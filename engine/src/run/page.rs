@@ -1,0 +1,179 @@
+//! Index pages.
+//!
+//! ```text
+//! checksum:u32  count:u16  prefix_len:u16  offset:u16 * count  prefix  entry * count  zeros
+//! entry = suffix_len:varint  suffix  item
+//! ```
+//!
+//! A page is a multiple of [`PAGE_UNIT`] long, and nearly always just one: small enough that
+//! checking all of it costs about as much as a cache miss.
+
+use std::ops::Range;
+
+use super::Item;
+use crate::base::codec::{CHECKSUM_LEN, Reader, put_bytes, put_frame, varint_len};
+use crate::base::{Gap, KeyOrder, common_prefix_len};
+
+pub(super) const PAGE_UNIT: usize = 1024;
+
+/// Keeps offsets within 16 bits. A longer entry has a page to itself.
+const MAX_SHARED_PAGE: usize = 32 << 10;
+
+const HEADER_LEN: usize = CHECKSUM_LEN + 4;
+
+/// A page whose checksum has been checked. `None` from any method means that it is malformed.
+pub(super) struct Page<'a> {
+    bytes: &'a [u8],
+    offsets: &'a [[u8; 2]],
+    prefix: &'a [u8],
+}
+
+pub(crate) struct Entry<'a> {
+    prefix: &'a [u8],
+    suffix: &'a [u8],
+    pub item: Item<'a>,
+}
+
+impl Entry<'_> {
+    #[inline]
+    pub(super) fn has_key(&self, order: &KeyOrder, key: &[u8]) -> bool {
+        key.strip_prefix(self.prefix).is_some_and(|rest| order.cmp(self.suffix, rest).is_eq())
+    }
+
+    #[inline]
+    pub(crate) fn copy_key_to(&self, key: &mut Vec<u8>) {
+        key.clear();
+        key.reserve(self.prefix.len() + self.suffix.len());
+        key.extend_from_slice(self.prefix);
+        key.extend_from_slice(self.suffix);
+    }
+}
+
+impl<'a> Page<'a> {
+    #[inline]
+    pub(super) fn parse(bytes: &'a [u8]) -> Option<Self> {
+        let mut reader = Reader(bytes.get(CHECKSUM_LEN..)?);
+        let (count, prefix_len) = (reader.u16()?, reader.u16()?);
+        let (offsets, _) = reader.take(2 * usize::from(count))?.as_chunks();
+        Some(Self { bytes, offsets, prefix: reader.take(prefix_len.into())? })
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.offsets.len()
+    }
+
+    #[inline]
+    fn reader_at(&self, index: usize) -> Option<Reader<'a>> {
+        let offset = u16::from_le_bytes(*self.offsets.get(index)?);
+        self.bytes.get(offset.into()..).map(Reader)
+    }
+
+    #[inline]
+    pub(super) fn entry(&self, index: usize) -> Option<Entry<'a>> {
+        let mut reader = self.reader_at(index)?;
+        Some(Entry {
+            prefix: self.prefix,
+            suffix: reader.bytes()?,
+            item: Item::decode(&mut reader)?,
+        })
+    }
+
+    /// How many entries lie before `gap`.
+    #[inline]
+    pub(super) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> Option<usize> {
+        let (mut low, mut high) = (0, self.count());
+        if let Some(key) = gap.key().filter(|key| !key.starts_with(self.prefix)) {
+            return Some(if key < self.prefix { low } else { high });
+        }
+        while low < high {
+            let middle = low.midpoint(high);
+            let suffix = self.reader_at(middle)?.bytes()?;
+            if gap.follows(|key| order.cmp(suffix, &key[self.prefix.len()..])) {
+                low = middle + 1;
+            } else {
+                high = middle;
+            }
+        }
+        Some(low)
+    }
+}
+
+/// Collects entries, in order, until they fill a page.
+#[derive(Default)]
+pub(super) struct PageBuilder {
+    /// Each entry's whole key, and then its item.
+    bytes: Vec<u8>,
+    entries: Vec<(Range<usize>, usize)>,
+    prefix_len: usize,
+    /// The entries' size in a page, before the prefix is taken out.
+    full_size: usize,
+    capacity: usize,
+}
+
+impl PageBuilder {
+    pub(super) fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub(super) fn size(&self) -> usize {
+        self.full_size
+    }
+
+    pub(super) fn first_key(&self) -> Option<&[u8]> {
+        self.entries.first().map(|(key, _)| &self.bytes[key.clone()])
+    }
+
+    pub(super) fn last_key(&self) -> Option<&[u8]> {
+        self.entries.last().map(|(key, _)| &self.bytes[key.clone()])
+    }
+
+    /// Adds an entry, unless the page is full. The first always fits.
+    #[inline]
+    pub(super) fn try_push(&mut self, order: &KeyOrder, key: &[u8], item: Item<'_>) -> bool {
+        let start = self.bytes.len();
+        self.bytes.extend_from_slice(key);
+        item.encode(&mut self.bytes);
+        let size = 2 + varint_len(key.len() as u64) + self.bytes.len() - start;
+        // Long entries get a longer page, so that at most a quarter of it is padding.
+        let capacity =
+            self.capacity.max((4 * size).next_power_of_two().clamp(PAGE_UNIT, MAX_SHARED_PAGE));
+        let prefix_len = match self.first_key() {
+            Some(first) if order.is_bytewise() => common_prefix_len(&first[..self.prefix_len], key),
+            None if order.is_bytewise() => key.len(),
+            _ => 0,
+        };
+        let page_size = HEADER_LEN + self.full_size + size - self.entries.len() * prefix_len;
+        if page_size > capacity && !self.is_empty() {
+            self.bytes.truncate(start);
+            return false;
+        }
+        self.entries.push((start..start + key.len(), self.bytes.len()));
+        (self.prefix_len, self.capacity) = (prefix_len, capacity);
+        self.full_size += size;
+        true
+    }
+
+    /// Appends the page to `out`, starts an empty one, and returns the page's length.
+    pub(super) fn finish(&mut self, out: &mut Vec<u8>, salt: u64) -> usize {
+        let start = out.len();
+        let prefix_len = if self.entries.len() > 1 { self.prefix_len } else { 0 };
+        let len = put_frame(out, salt, |out| {
+            out.extend_from_slice(&(self.entries.len() as u16).to_le_bytes());
+            out.extend_from_slice(&(prefix_len as u16).to_le_bytes());
+            let offsets = out.len();
+            out.resize(offsets + 2 * self.entries.len(), 0);
+            out.extend_from_slice(&self.bytes[..prefix_len]);
+            for (index, (key, end)) in self.entries.iter().enumerate() {
+                let offset = (out.len() - start) as u16;
+                out[offsets + 2 * index..][..2].copy_from_slice(&offset.to_le_bytes());
+                put_bytes(out, &self.bytes[key.start + prefix_len..key.end]);
+                out.extend_from_slice(&self.bytes[key.end..*end]);
+            }
+            out.resize(start + (out.len() - start).next_multiple_of(PAGE_UNIT), 0);
+        });
+        self.bytes.clear();
+        self.entries.clear();
+        (self.full_size, self.capacity) = (0, 0);
+        len
+    }
+}

@@ -1,0 +1,145 @@
+use std::sync::Arc;
+
+use super::knots::{REACH, Spot};
+use super::*;
+use crate::Options;
+use crate::base::test_rng;
+use crate::fs::{Dir, FileName};
+use crate::table::Context;
+
+struct Built {
+    temp: tempfile::TempDir,
+    context: Arc<Context>,
+    info: RunInfo,
+    /// Sorted and distinct. Key `i` has version `i`.
+    keys: Vec<Vec<u8>>,
+}
+
+impl Built {
+    fn new(mut keys: Vec<Vec<u8>>, max_mapped_bytes: u64) -> Self {
+        keys.sort();
+        keys.dedup();
+        let temp = tempfile::tempdir().unwrap();
+        let options = Options { max_mapped_bytes, ..Options::default() };
+        let context = Context::open(&Dir::at(temp.path()).unwrap(), options, 1, 0, 0).unwrap();
+        let mut builder = RunBuilder::new(&KeyOrder::default(), 0);
+        for (key, version) in keys.iter().zip(0..) {
+            builder.push(key, [Item { version, kind: Kind::Put, place: Place::Inline(b"value") }]);
+        }
+        let run =
+            builder.finish(Tombstones::default(), &context.log.segments, &context.index, false);
+        Self { info: run.unwrap().unwrap().info, temp, context, keys }
+    }
+
+    /// The run as it is on disk, with nothing in memory.
+    fn run(&self) -> Arc<Run> {
+        self.context.index.existing_run(self.info, &KeyOrder::default()).unwrap()
+    }
+}
+
+fn versions(run: &Run, from: Gap<'_>, direction: Direction, limit: usize) -> Result<Vec<usize>> {
+    let head = run.head()?;
+    let mut scan = RunScan::new(run, &head, from, direction, Access::Point)?;
+    let mut versions = Vec::new();
+    while versions.len() < limit
+        && let Some(entry) = scan.next()?
+    {
+        versions.push(entry.item.version as usize);
+    }
+    Ok(versions)
+}
+
+fn key_shapes(rng: &mut fastrand::Rng) -> Vec<Vec<Vec<u8>>> {
+    let mut random = |len: usize| (0..len).map(|_| rng.u8(..)).collect::<Vec<_>>();
+    vec![
+        (0..20_000).map(|_| random(32)).collect(),
+        (0..20_000u64).map(|n| n.to_be_bytes().to_vec()).collect(),
+        (0..20_000u64)
+            .map(|n| [&[0; 8][..], &(n * n * n).to_be_bytes(), &random(4)].concat())
+            .collect(),
+        (0..3000).map(|n| random(n % 40)).collect(),
+        (0..200).map(|n| random(if n % 20 == 0 { 70_000 } else { n * 9 })).collect(),
+        vec![Vec::new()],
+    ]
+}
+
+#[test]
+fn scans_start_at_the_right_entry_in_both_directions() {
+    let mut rng = test_rng();
+    for keys in key_shapes(&mut rng) {
+        let built = Built::new(keys, if rng.bool() { 0 } else { u64::MAX });
+        let (run, keys) = (built.run(), &built.keys);
+        let all: Vec<_> = (0..keys.len()).collect();
+        assert_eq!(versions(&run, Gap::Start, Direction::Forward, usize::MAX).unwrap(), all);
+        for probe in 0..400 {
+            if probe == 200 {
+                run.load().unwrap();
+            }
+            let mut key = keys[rng.usize(..keys.len())].clone();
+            key.truncate(if rng.bool() { key.len() } else { rng.usize(..=key.len()) });
+            for gap in [Gap::Before(&key), Gap::After(&key)] {
+                let (before, after) =
+                    all.split_at(keys.partition_point(|key| gap.follows_key(&run.order, key)));
+                assert!(
+                    versions(&run, gap, Direction::Forward, 50)
+                        .unwrap()
+                        .iter()
+                        .eq(after.iter().take(50))
+                );
+                assert!(
+                    versions(&run, gap, Direction::Backward, 50)
+                        .unwrap()
+                        .iter()
+                        .eq(before.iter().rev().take(50))
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn every_key_is_within_one_read_of_its_estimate() {
+    for keys in key_shapes(&mut test_rng()) {
+        let built = Built::new(keys, 0);
+        let run = built.run();
+        let head = run.head().unwrap();
+        let mut keys = built.keys.iter();
+        for (index, span) in head.knots.spans().iter().enumerate() {
+            for number in 0..span.pages {
+                let bytes = run.file.read(span.page(number).start, span.page_len as usize).unwrap();
+                for key in keys.by_ref().take(page::Page::parse(&bytes).unwrap().count()) {
+                    match head.knots.locate(&run.order, Gap::After(key)) {
+                        Spot::Near { span, page } => {
+                            assert!(span == index && page.abs_diff(number) <= REACH)
+                        }
+                        _ => assert_eq!(Some(key), built.keys.last()),
+                    }
+                }
+            }
+        }
+        assert_eq!(keys.next(), None);
+    }
+}
+
+#[test]
+fn a_flipped_bit_anywhere_is_an_error_that_names_the_file() {
+    let built = Built::new((0..200u32).map(|n| n.to_be_bytes().to_vec()).collect(), 0);
+    let path = built.temp.path().join(FileName::Index(0).to_string());
+    let intact = std::fs::read(&path).unwrap();
+    for offset in 0..built.info.citations().0 as usize {
+        let mut bytes = intact.clone();
+        bytes[offset] ^= 1;
+        std::fs::write(&path, bytes).unwrap();
+        let run = built.run();
+        let read = run.may_contain(KeyHash::of(b"")).and(versions(
+            &run,
+            Gap::Start,
+            Direction::Forward,
+            usize::MAX,
+        ));
+        assert!(
+            matches!(read, Err(Error::Corruption { path: named, .. }) if named == path),
+            "offset {offset}"
+        );
+    }
+}

@@ -1,0 +1,196 @@
+//! Point reads.
+
+use std::sync::Arc;
+
+use super::{Cell, Table};
+use crate::base::{Direction, Gap};
+use crate::fs::Value;
+use crate::log::Log;
+use crate::run::{HeldItem, Item, KeyHash, Kind, Run, Tombstones};
+use crate::{Error, Result};
+
+/// The items that make up a key's value for one reader. With neither part, the key is absent.
+#[derive(Default, PartialEq)]
+pub(crate) struct Chain {
+    pub base: Option<HeldItem>,
+    /// Newest first.
+    pub operands: Vec<HeldItem>,
+}
+
+impl Chain {
+    /// The version of the last write to the key, if the key exists.
+    pub(crate) fn newest(&self) -> Option<u64> {
+        self.operands.first().or(self.base.as_ref()).map(|item| item.version)
+    }
+
+    /// Reads the base value, and the operands from oldest to newest.
+    pub(crate) fn read(&self, log: &Log) -> Result<(Option<Value>, Vec<Value>)> {
+        let base = self.base.as_ref().map(|item| read_item(log, item)).transpose()?;
+        Ok((
+            base,
+            self.operands.iter().rev().map(|item| read_item(log, item)).collect::<Result<_>>()?,
+        ))
+    }
+}
+
+#[inline]
+pub(super) fn read_item(log: &Log, item: &HeldItem) -> Result<Value> {
+    match item.location {
+        Some(location) => log.read_value(location),
+        None => Ok(Value::owned(item.inline.clone())),
+    }
+}
+
+/// Goes down through a key's items, layer by layer, until it has the chain.
+struct Descent {
+    /// Versions from here up are invisible.
+    at: u64,
+    /// Versions below this are deleted by a range.
+    floor: u64,
+    finished: bool,
+    /// Work that a merge of the cell would have saved.
+    wasted_steps: u64,
+    chain: Chain,
+}
+
+impl Descent {
+    /// Takes the next older item, and says whether more are needed.
+    #[inline]
+    fn visit(&mut self, item: Item<'_>) -> bool {
+        match item.kind {
+            _ if item.version >= self.at => {}
+            _ if item.version < self.floor => self.finished = true,
+            Kind::Merge => {
+                self.chain.operands.push(item.into());
+                self.wasted_steps += 4;
+            }
+            Kind::Put | Kind::Delete => {
+                self.chain.base = (item.kind == Kind::Put).then(|| item.into());
+                self.finished = true;
+            }
+        }
+        !self.finished
+    }
+}
+
+impl Table {
+    /// The key's chain as of `at`, which the caller must have registered, or else as of now.
+    #[inline]
+    pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
+        self.read_cell(Gap::Before(key), Direction::Forward, |cell, state| {
+            // Read under the lock, the watermark needs no registering: the flushes that made these
+            // layers kept everything that it, or any later one, can see.
+            let at = at.unwrap_or_else(|| self.context.log.publication.published());
+            let mut descent =
+                Descent { at, floor: 0, finished: false, wasted_steps: 0, chain: Chain::default() };
+            for buffer in state.buffers() {
+                buffer
+                    .tombstones
+                    .iter()
+                    .for_each(|set| self.pass_tombstones(set, key, &mut descent));
+                let mut bound = at;
+                while !descent.finished
+                    && let Some(item) = buffer.newest_below(&self.order, key, bound)
+                {
+                    descent.visit(item);
+                    bound = item.version;
+                }
+            }
+            let runs = (!descent.finished && !state.runs.is_empty()).then(|| state.runs.clone());
+            drop(state);
+            self.descend_runs(runs.as_deref().unwrap_or_default(), key, &mut descent)?;
+            self.note_waste(cell, descent.wasted_steps);
+            Ok(descent.chain)
+        })
+    }
+
+    #[inline]
+    fn descend_runs(&self, runs: &[Arc<Run>], key: &[u8], descent: &mut Descent) -> Result<()> {
+        let hash = KeyHash::of(key);
+        for run in runs {
+            if descent.finished || run.info.newest < descent.floor {
+                break;
+            }
+            if run.info.tombstones > 0 {
+                self.pass_tombstones(&run.head()?.tombstones, key, descent);
+            }
+            if run.info.oldest < descent.at && run.may_contain(hash)? {
+                run.visit_versions(key, |item| descent.visit(item))?;
+            }
+        }
+        Ok(())
+    }
+
+    fn pass_tombstones(&self, tombstones: &Tombstones, key: &[u8], descent: &mut Descent) {
+        descent.floor = descent.floor.max(tombstones.floor(&self.order, key, descent.at));
+        descent.wasted_steps += u64::from((tombstones.len() + 1).ilog2());
+    }
+
+    /// Asks for a merge once readers have wasted as much work on a cell as the merge would take.
+    /// That bounds the cost of garbage to twice the least possible, whatever the workload.
+    #[inline]
+    pub(super) fn note_waste(&self, cell: &Arc<Cell>, steps: u64) {
+        use std::sync::atomic::Ordering::Relaxed;
+        if steps > 0
+            && super::policy::merge_pays(cell, cell.wasted_steps.fetch_add(steps, Relaxed), steps)
+        {
+            self.request(cell, super::Request::Merge);
+        }
+    }
+
+    /// Reads what `chain` points to. A location is good only until relocation deletes its segment,
+    /// so an error counts only if the index still gives the same answer afterwards.
+    #[inline]
+    pub(crate) fn read_chain<T>(
+        &self,
+        key: &[u8],
+        at: Option<u64>,
+        mut chain: Chain,
+        read: impl Fn(&Chain) -> Result<T>,
+    ) -> Result<T> {
+        loop {
+            let error = match read(&chain) {
+                Err(error @ (Error::Io { .. } | Error::Corruption { .. })) => error,
+                result => return result,
+            };
+            let previous = std::mem::replace(&mut chain, self.lookup(key, at)?);
+            if chain == previous {
+                return Err(error);
+            }
+        }
+    }
+
+    /// The value that `chain`, the result of a lookup with the same key and `at`, stands for.
+    #[inline]
+    pub(crate) fn value_of(
+        &self,
+        key: &[u8],
+        at: Option<u64>,
+        chain: Chain,
+    ) -> Result<Option<Value>> {
+        let log = &self.context.log;
+        match chain {
+            Chain { base: Some(HeldItem { location: None, inline, .. }), operands }
+                if operands.is_empty() =>
+            {
+                Ok(Some(Value::owned(inline)))
+            }
+            chain => self.read_chain(key, at, chain, |chain| {
+                if chain.operands.is_empty() {
+                    return chain.base.as_ref().map(|item| read_item(log, item)).transpose();
+                }
+                let operator =
+                    self.options.merge_operator.as_ref().ok_or(Error::NoMergeOperator)?;
+                let (base, operands) = chain.read(log)?;
+                let operands: Vec<_> = operands.iter().map(Value::as_ref).collect();
+                let merged = operator.full_merge(key, base.as_deref(), &operands);
+                merged.map(|merged| Some(Value::owned(merged))).ok_or(Error::MergeFailed)
+            }),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, key: &[u8], at: Option<u64>) -> Result<Option<Value>> {
+        self.value_of(key, at, self.lookup(key, at)?)
+    }
+}

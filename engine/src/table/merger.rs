@@ -1,0 +1,112 @@
+//! Merges a cell's layers into one stream of keys, each with all its items.
+
+use super::dirty::SortedEntries;
+use crate::Result;
+use crate::base::{Direction, KeyOrder};
+use crate::run::{HeldItem, RunScan};
+
+pub(super) enum Layer<'a> {
+    Dirty(SortedEntries<'a>),
+    Run(RunScan<'a>),
+}
+
+/// A layer and its next entry.
+struct Source<'a> {
+    layer: Layer<'a>,
+    key: Vec<u8>,
+    item: HeldItem,
+}
+
+impl Source<'_> {
+    /// Moves to the next entry, and says whether there was one.
+    #[inline]
+    fn advance(&mut self) -> Result<bool> {
+        match &mut self.layer {
+            Layer::Dirty(entries) => {
+                let Some(slot) = entries.slots.split_off_first() else { return Ok(false) };
+                let (key, item) = slot.entry(entries.bytes);
+                key.clone_into(&mut self.key);
+                self.item.set(item);
+            }
+            Layer::Run(scan) => {
+                let Some(entry) = scan.next()? else { return Ok(false) };
+                entry.copy_key_to(&mut self.key);
+                self.item.set(entry.item);
+            }
+        }
+        Ok(true)
+    }
+}
+
+/// Buffers are swapped and not copied, so after the first few keys this allocates nothing.
+pub(super) struct Merger<'a> {
+    order: &'a KeyOrder,
+    direction: Direction,
+    sources: Vec<Source<'a>>,
+    /// The sources that have an entry, sorted so that the next one to be taken is last.
+    queue: Vec<usize>,
+    key: Vec<u8>,
+    items: Vec<HeldItem>,
+}
+
+impl<'a> Merger<'a> {
+    pub(super) fn new(order: &'a KeyOrder, direction: Direction, layers: usize) -> Self {
+        let (sources, queue) = (Vec::with_capacity(layers), Vec::with_capacity(layers));
+        Self { order, direction, sources, queue, key: Vec::new(), items: Vec::new() }
+    }
+
+    pub(super) fn add(&mut self, layer: Layer<'a>) -> Result<()> {
+        self.sources.push(Source { layer, key: Vec::new(), item: HeldItem::default() });
+        self.advance(self.sources.len() - 1)
+    }
+
+    /// Moves a source that is not in the queue to its next entry, and queues it if there is one.
+    #[inline]
+    fn advance(&mut self, source: usize) -> Result<()> {
+        if self.sources[source].advance()? {
+            let key = &self.sources[source].key;
+            let mut place = self.queue.len();
+            self.queue.push(source);
+            while place > 0
+                && self
+                    .direction
+                    .apply(self.order.cmp(&self.sources[self.queue[place - 1]].key, key))
+                    .is_lt()
+            {
+                self.queue.swap(place - 1, place);
+                place -= 1;
+            }
+        }
+        Ok(())
+    }
+
+    /// The next key and its items, newest first. The caller may change the items.
+    #[inline]
+    pub(super) fn next(&mut self) -> Result<Option<(&[u8], &mut [HeldItem])>> {
+        let mut count = 0;
+        let mut newest = 0;
+        while let Some(&next) = self.queue.last() {
+            let source = &mut self.sources[next];
+            if count > 0 && self.order.cmp(&source.key, &self.key).is_ne() {
+                break;
+            }
+            // A custom order may call different bytes equal; the last write's spelling counts.
+            if source.item.version >= newest {
+                newest = source.item.version;
+                std::mem::swap(&mut self.key, &mut source.key);
+            }
+            if count == self.items.len() {
+                self.items.push(HeldItem::default());
+            }
+            std::mem::swap(&mut self.items[count], &mut source.item);
+            count += 1;
+            self.queue.pop();
+            self.advance(next)?;
+        }
+        let items = &mut self.items[..count];
+        if count > 1 {
+            items.sort_by_key(|item| std::cmp::Reverse(item.version));
+        }
+        Ok((count > 0).then_some((&self.key, items)))
+    }
+}
