@@ -1,1 +1,76 @@
-//! The `rocksdb` crate's API on the Tidewal engine.
+//! The API of the `rocksdb` crate, version 0.25, on the Tidewal engine.
+//!
+//! A program swaps engines by changing one line of its `Cargo.toml`:
+//!
+//! ```toml
+//! rocksdb = { package = "tidewal-compat", version = "0.1" }
+//! ```
+//!
+//! ```
+//! # use tidewal_compat as rocksdb;
+//! use rocksdb::{DB, WriteBatch};
+//!
+//! # let dir = tempfile::tempdir()?;
+//! let db = DB::open_default(dir.path())?;
+//! let mut batch = WriteBatch::default();
+//! batch.put("height", "42");
+//! batch.delete("pending");
+//! db.write(batch)?;
+//! assert_eq!(db.get("height")?, Some(b"42".to_vec()));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! This crate only translates; [`engine`] stores the data. An option that changes results works as
+//! in RocksDB, or the call that uses it fails with [`ErrorKind::NotSupported`]. An option that
+//! tunes an LSM tree sets its counterpart if there is one, and is otherwise accepted and ignored.
+//!
+//! Three items are Tidewal's own: [`engine`], [`Options::tune_tidewal`] and [`DBCommon::tidewal`].
+
+mod c_str;
+mod column_family;
+pub mod compaction_filter;
+pub mod compaction_filter_factory;
+mod comparator;
+mod db;
+mod error;
+mod iterate_bounds;
+mod iterator;
+pub mod merge_operator;
+mod migrate_command;
+mod options;
+mod pinnable_slice;
+mod raw_iterator;
+mod snapshot;
+pub mod statistics;
+mod thread_safety;
+mod write_batch;
+
+pub use tidewal_engine as engine;
+
+pub use crate::c_str::CStrLike;
+pub use crate::column_family::{
+    AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyRef,
+    DEFAULT_COLUMN_FAMILY_NAME,
+};
+pub use crate::compaction_filter::Decision as CompactionDecision;
+pub use crate::db::{
+    DB, DBAccess, DBCommon, DBWithThreadMode, MultiThreaded, SingleThreaded, ThreadMode,
+};
+pub use crate::error::{Error, ErrorKind};
+pub use crate::iterate_bounds::{IterateBounds, PrefixRange};
+pub use crate::iterator::{DBIterator, DBIteratorWithThreadMode, Direction, IteratorMode};
+pub use crate::merge_operator::MergeOperands;
+pub use crate::options::{
+    BlockBasedIndexType, BlockBasedOptions, BlockBasedTablePinningTier, BottommostLevelCompaction,
+    Cache, ChecksumType, CompactOptions, CompactionPri, CuckooTableOptions, DBCompactionStyle,
+    DBCompressionType, DBPath, DBRecoveryMode, DataBlockIndexType, FifoCompactOptions,
+    FlushOptions, KeyEncodingType, LogLevel, LruCacheOptions, MemtableFactory, Options,
+    PlainTableFactoryOptions, ReadOptions, ReadTier, UniversalCompactOptions,
+    UniversalCompactionStopStyle, WriteBufferManager, WriteOptions,
+};
+pub use crate::pinnable_slice::DBPinnableSlice;
+pub use crate::raw_iterator::{DBRawIterator, DBRawIteratorWithThreadMode};
+pub use crate::snapshot::{Snapshot, SnapshotWithThreadMode};
+pub use crate::write_batch::{
+    WriteBatch, WriteBatchIterator, WriteBatchIteratorCf, WriteBatchWithTransaction,
+};

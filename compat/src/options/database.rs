@@ -1,0 +1,261 @@
+//! [`Options`], its setters that change results, and its translation for the engine.
+
+use std::ffi::c_int;
+use std::num::NonZero;
+use std::path::Path;
+use std::sync::Arc;
+use std::thread;
+
+use super::compaction::Expiry;
+use super::compression::Codecs;
+use super::memory::{self, Memory};
+use crate::compaction_filter::{CompactionFilterFn, SharedFilter};
+use crate::compaction_filter_factory::{CompactionFilterFactory, SharedFactory};
+use crate::comparator::{CompareFn, CompareWithoutTsFn, NamedComparator};
+use crate::engine::{self, FamilyOptions, FilterFactory};
+use crate::merge_operator::{MergeFn, MergeFns};
+use crate::thread_safety::AssumeThreadSafe;
+use crate::{CStrLike, ColumnFamilyDescriptor, Error};
+
+type Tuning = dyn Fn(&mut engine::Options) + Send + Sync;
+
+/// The options of a database, of a column family, or of both.
+#[derive(Clone, Default)]
+pub struct Options {
+    /// The settings that map one to one.
+    database: engine::Options,
+    family: FamilyOptions,
+
+    filter_factory: Option<Arc<dyn FilterFactory>>,
+    pub(super) codecs: Codecs,
+    pub(super) expiry: Expiry,
+    pub(super) memory: Memory,
+    max_open_files: Option<usize>,
+    background_jobs: Option<usize>,
+    tunings: Vec<Arc<Tuning>>,
+
+    /// What has to be refused.
+    bad_comparator_name: Option<String>,
+    has_timestamps: bool,
+    has_db_paths: bool,
+    has_cf_paths: bool,
+    skips_damaged_records: bool,
+
+    pub(super) remembered: super::tuning::Remembered,
+}
+
+/// What to do about a damaged log at open.
+///
+/// Tidewal has one rule for all: it cuts a torn tail that was never synced, and fails on damage to
+/// anything that was.
+#[derive(Debug, Copy, Clone, PartialEq, Eq)]
+#[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
+pub enum DBRecoveryMode {
+    /// Forgive a torn tail.
+    TolerateCorruptedTailRecords,
+    /// Forgive nothing.
+    AbsoluteConsistency,
+    /// Stop at the first damage.
+    PointInTime,
+    /// Skip damaged records. If there are any, the open fails with `NotSupported`.
+    SkipAnyCorruptedRecord,
+}
+
+/// A further directory for data files, which [`Options::set_db_paths`] refuses.
+pub struct DBPath(());
+
+impl DBPath {
+    /// Names a directory and the bytes that it should hold.
+    pub fn new<P: AsRef<Path>>(_path: P, _target_size: u64) -> Result<Self, Error> {
+        Ok(Self(()))
+    }
+}
+
+impl Options {
+    /// Whether opening makes a database that is missing. The default is false.
+    pub fn create_if_missing(&mut self, create_if_missing: bool) {
+        self.database.create_if_missing = create_if_missing;
+    }
+
+    /// Whether opening makes the listed column families that are missing. The default is false.
+    pub fn create_missing_column_families(&mut self, create_missing_cfs: bool) {
+        self.database.create_missing_families = create_missing_cfs;
+    }
+
+    /// Whether opening fails if the database exists. The default is false.
+    pub fn set_error_if_exists(&mut self, enabled: bool) {
+        self.database.error_if_exists = enabled;
+    }
+
+    /// Sets a merge operator whose one function also combines operands with each other.
+    pub fn set_merge_operator_associative<F: MergeFn + Clone>(
+        &mut self,
+        name: impl CStrLike,
+        full_merge_fn: F,
+    ) {
+        self.set_merge_operator(name, full_merge_fn.clone(), full_merge_fn);
+    }
+
+    /// Sets a merge operator. `full_merge_fn` applies operands to a value. `partial_merge_fn`
+    /// combines operands into one, or returns `None` to leave them apart.
+    pub fn set_merge_operator<F: MergeFn, PF: MergeFn>(
+        &mut self,
+        _name: impl CStrLike,
+        full_merge_fn: F,
+        partial_merge_fn: PF,
+    ) {
+        let operator = MergeFns { full: full_merge_fn, partial: partial_merge_fn };
+        self.family.merge_operator = Some(Arc::new(operator));
+    }
+
+    /// The old name of [`set_merge_operator_associative`](Self::set_merge_operator_associative).
+    #[deprecated(note = "use set_merge_operator_associative")]
+    pub fn add_merge_operator<F: MergeFn + Clone>(&mut self, name: &str, merge_fn: F) {
+        self.set_merge_operator_associative(name, merge_fn);
+    }
+
+    /// Sets the filter that runs in the background and in `compact_range`. It is called by one
+    /// thread at a time, may read the database, and takes precedence over a factory.
+    pub fn set_compaction_filter<F>(&mut self, _name: impl CStrLike, filter_fn: F)
+    where
+        F: CompactionFilterFn + Send + 'static,
+    {
+        self.family.filter = Some(Arc::new(SharedFilter::new(filter_fn)));
+    }
+
+    /// Sets a factory that makes a filter for each pass over the data. As in RocksDB, it is called
+    /// from other threads, and must be safe to send to them although no bound says so.
+    pub fn set_compaction_filter_factory<F>(&mut self, factory: F)
+    where
+        F: CompactionFilterFactory + 'static,
+    {
+        self.filter_factory = Some(Arc::new(SharedFactory::new(factory)));
+    }
+
+    /// Whether the compaction filter runs in `compact_range` only. Space is reclaimed either way.
+    pub fn set_disable_auto_compactions(&mut self, disable: bool) {
+        self.family.manual_filtering = disable;
+    }
+
+    /// Disables automatic compactions, as RocksDB's call does among other tuning.
+    pub fn prepare_for_bulk_load(&mut self) {
+        self.set_disable_auto_compactions(true);
+    }
+
+    /// Sets the order of keys. The name is stored, and every later open must give the same one.
+    /// As in RocksDB, `compare_fn` is called from many threads at once, and must be safe for that
+    /// although no bound says so.
+    pub fn set_comparator(&mut self, name: impl CStrLike, compare_fn: Box<CompareFn>) {
+        let name = name.bake().map(|name| name.to_string_lossy().into_owned());
+        self.bad_comparator_name = name.as_ref().err().map(ToString::to_string);
+        self.has_timestamps = false;
+        let comparator = NamedComparator {
+            name: name.unwrap_or_default(),
+            compare: AssumeThreadSafe(compare_fn),
+        };
+        self.family.comparator = Some(Arc::new(comparator));
+    }
+
+    /// Refused: opening fails with `NotSupported`.
+    pub fn set_comparator_with_ts(
+        &mut self,
+        _name: impl CStrLike,
+        _timestamp_size: usize,
+        _compare_fn: Box<CompareFn>,
+        _compare_ts_fn: Box<CompareFn>,
+        _compare_without_ts_fn: Box<CompareWithoutTsFn>,
+    ) {
+        self.has_timestamps = true;
+    }
+
+    /// Refused unless empty: opening fails with `NotSupported`. A database is one directory.
+    pub fn set_db_paths(&mut self, paths: &[DBPath]) {
+        self.has_db_paths = !paths.is_empty();
+    }
+
+    /// Refused unless empty: opening fails with `NotSupported`. A database is one directory.
+    pub fn set_cf_paths(&mut self, paths: &[DBPath]) {
+        self.has_cf_paths = !paths.is_empty();
+    }
+
+    /// See [`DBRecoveryMode`].
+    pub fn set_wal_recovery_mode(&mut self, mode: DBRecoveryMode) {
+        self.skips_damaged_records = mode == DBRecoveryMode::SkipAnyCorruptedRecord;
+    }
+
+    /// Limits the files that are kept open. With -1, the engine's own limit applies.
+    pub fn set_max_open_files(&mut self, nfiles: c_int) {
+        self.max_open_files = nfiles.try_into().ok();
+    }
+
+    /// Sets the number of threads that write the index, up to half the cores.
+    pub fn set_max_background_jobs(&mut self, jobs: c_int) {
+        self.background_jobs = jobs.try_into().ok();
+    }
+
+    /// The same as [`set_max_background_jobs`](Self::set_max_background_jobs).
+    pub fn increase_parallelism(&mut self, parallelism: i32) {
+        self.set_max_background_jobs(parallelism);
+    }
+
+    /// Changes the engine's own options when a database is opened, after every other setter has
+    /// had its effect. The `rocksdb` crate has no such call, and no program needs it: it is for
+    /// tests and benchmarks. It does nothing in the options of a column family.
+    ///
+    /// ```
+    /// let mut options = tidewal_compat::Options::default();
+    /// options.tune_tidewal(|engine| engine.max_mapped_bytes = 0);
+    /// ```
+    pub fn tune_tidewal(&mut self, tuning: impl Fn(&mut engine::Options) + Send + Sync + 'static) {
+        self.tunings.push(Arc::new(tuning));
+    }
+
+    /// The engine's options for a database that is opened with these and with `families`.
+    pub(crate) fn for_database(
+        &self,
+        families: &[ColumnFamilyDescriptor],
+    ) -> Result<engine::Options, Error> {
+        if self.has_db_paths {
+            return Err(Error::unsupported("set_db_paths"));
+        }
+        let mut options = self.database.clone();
+        options.require_all_families = true;
+        let families = families.iter().map(|family| &family.options.memory);
+        if let Some(budget) = memory::budget(&self.memory, families) {
+            options.memory_budget = budget;
+        }
+        if let Some(files) = self.max_open_files {
+            options.max_open_files = files;
+        }
+        if let Some(jobs) = self.background_jobs {
+            let cores = thread::available_parallelism().map_or(1, NonZero::get);
+            options.flusher_threads = jobs.min(cores / 2).max(1);
+        }
+        for tuning in &self.tunings {
+            tuning(&mut options);
+        }
+        Ok(options)
+    }
+
+    /// The engine's options for a column family.
+    pub(crate) fn for_family(&self) -> Result<FamilyOptions, Error> {
+        if self.has_timestamps {
+            return Err(Error::unsupported("set_comparator_with_ts"));
+        }
+        if self.has_cf_paths {
+            return Err(Error::unsupported("set_cf_paths"));
+        }
+        if let Some(fault) = &self.bad_comparator_name {
+            return Err(Error::invalid_argument(format_args!("comparator name: {fault}")));
+        }
+        self.expiry.check()?;
+        let mut options = self.family.clone();
+        options.filter = options.filter.or_else(|| self.filter_factory.clone());
+        options.compression = self.codecs.for_engine()?;
+        Ok(options)
+    }
+
+    pub(crate) fn skips_damaged_records(&self) -> bool {
+        self.skips_damaged_records
+    }
+}

@@ -1,0 +1,113 @@
+//! The iterator that is moved by hand, and lends its keys and values.
+
+use crate::engine::{self, Bounds, Cursor, Family, Value};
+use crate::{DB, DBAccess, Error, ReadOptions};
+
+/// A raw iterator over a [`DB`].
+pub type DBRawIterator<'a> = DBRawIteratorWithThreadMode<'a, DB>;
+
+/// A position in one column family, which it sees as it was when the iterator was made.
+///
+/// It starts on no entry. Whenever it is not [`valid`](Self::valid), [`status`](Self::status)
+/// tells the end of the data from an error.
+pub struct DBRawIteratorWithThreadMode<'a, D: DBAccess> {
+    db: &'a D,
+    family: Family,
+    bounds: Bounds,
+    /// The error is that of a refused read option, and is permanent.
+    cursor: Result<Cursor, Error>,
+    /// The outcome of the last move. The value is read with the move, so that one which cannot be
+    /// read ends the iteration with an error, and `value` is `Some` whenever `valid` is true.
+    value: Result<Option<Value>, Error>,
+}
+
+impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
+    pub(crate) fn new(db: &'a D, family: &Family, readopts: ReadOptions) -> Self {
+        let cursor = readopts
+            .iteration_view()
+            .map(|at| db.create_cursor(family, readopts.bounds.clone(), at));
+        Self { db, family: family.clone(), bounds: readopts.bounds, cursor, value: Ok(None) }
+    }
+
+    /// Whether the iterator is on an entry.
+    pub fn valid(&self) -> bool {
+        matches!(self.value, Ok(Some(_)))
+    }
+
+    /// The error that stopped the iterator, if one did. A seek clears it.
+    pub fn status(&self) -> Result<(), Error> {
+        match (&self.cursor, &self.value) {
+            (Err(error), _) | (_, Err(error)) => Err(error.clone()),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes the iterator see the present, even if it was made from a snapshot, and leaves it on
+    /// no entry.
+    pub fn refresh(&mut self) -> Result<(), Error> {
+        let cursor = self.cursor.as_mut().map_err(|error| error.clone())?;
+        *cursor = self.db.create_cursor(&self.family, self.bounds.clone(), None);
+        self.value = Ok(None);
+        Ok(())
+    }
+
+    /// Moves to the first entry.
+    pub fn seek_to_first(&mut self) {
+        self.go(Cursor::seek_first);
+    }
+
+    /// Moves to the last entry.
+    pub fn seek_to_last(&mut self) {
+        self.go(Cursor::seek_last);
+    }
+
+    /// Moves to the first entry at or after `key`.
+    pub fn seek<K: AsRef<[u8]>>(&mut self, key: K) {
+        self.go(|cursor| cursor.seek(key.as_ref()));
+    }
+
+    /// Moves to the last entry at or before `key`.
+    pub fn seek_for_prev<K: AsRef<[u8]>>(&mut self, key: K) {
+        self.go(|cursor| cursor.seek_back(key.as_ref()));
+    }
+
+    /// Moves to the next entry. Does nothing unless the iterator is valid.
+    pub fn next(&mut self) {
+        if self.valid() {
+            self.go(Cursor::move_next);
+        }
+    }
+
+    /// Moves to the previous entry. Does nothing unless the iterator is valid.
+    pub fn prev(&mut self) {
+        if self.valid() {
+            self.go(Cursor::move_prev);
+        }
+    }
+
+    /// The current entry's key.
+    pub fn key(&self) -> Option<&[u8]> {
+        self.cursor.as_ref().ok().filter(|_| self.valid())?.key()
+    }
+
+    /// The current entry's value.
+    pub fn value(&self) -> Option<&[u8]> {
+        self.value.as_ref().ok()?.as_deref()
+    }
+
+    /// The current entry's key and value.
+    pub fn item(&self) -> Option<(&[u8], &[u8])> {
+        self.key().zip(self.value())
+    }
+
+    fn go(&mut self, movement: impl FnOnce(&mut Cursor) -> Result<(), engine::Error>) {
+        let Ok(cursor) = &mut self.cursor else { return };
+        self.value = movement(cursor).and_then(|()| cursor.value()).map_err(|error| match error {
+            // RocksDB words this differently for iterators than for gets.
+            engine::Error::NoMergeOperator => {
+                Error::invalid_argument("merge_operator_ must be set.")
+            }
+            error => Error::from_engine(error),
+        });
+    }
+}
