@@ -63,7 +63,10 @@ mod tests {
     fn the_hash_and_the_bit_positions_are_fixed() {
         assert_eq!(KeyHash::of(b"").0, 0x2d06_8005_38d3_94c2);
         let keys: Vec<_> = (0..8).map(|len| KeyHash::of(&vec![b'k'; len * 40])).collect();
-        assert_eq!(Filter::of(&keys).0.as_slice(), [0, 0]);
+        assert_eq!(
+            Filter::of(&keys).0.as_slice(),
+            [14_340_050_778_637_703_255, 774_742_317_187_043_368]
+        );
     }
 
     #[test]

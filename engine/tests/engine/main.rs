@@ -3,4 +3,10 @@
 
 mod support;
 
+mod filters;
+mod kill;
+mod limits;
 mod model;
+mod opening;
+mod races;
+mod space;

@@ -130,3 +130,21 @@ pub fn eventually(what: &str, mut is_done: impl FnMut() -> bool) {
         std::thread::sleep(Duration::from_millis(5));
     }
 }
+
+/// What killing the process would leave of an open database that nobody is writing to.
+pub fn copy_of(dir: &Path) -> tempfile::TempDir {
+    let listing = || {
+        files(dir, "").into_iter().map(|path| (path.metadata().ok().map(|file| file.len()), path))
+    };
+    loop {
+        let copy = tempfile::tempdir().unwrap();
+        let before: Vec<_> = listing().collect();
+        let copied = before.iter().all(|(_, path)| {
+            std::fs::copy(path, copy.path().join(path.file_name().unwrap())).is_ok()
+        });
+        // Background work may have come in between.
+        if copied && listing().eq(before) {
+            return copy;
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Kills a process with eight writers, over and over, and checks what each kill left.
+//!
+//! Writer `w`'s history is a function of its step number alone. The child reports each write that
+//! returned, and the database must then be exactly at that step or the one after.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Write};
+use std::path::Path;
+use std::process::{Command, Stdio};
+use std::time::Duration;
+
+use tidewal_engine::{Database, Family, Op, Options};
+
+use crate::support::{self, appending, noise, rounds, tiny_options};
+
+const WRITERS: u8 = 8;
+const CHILD_DIR: &str = "TIDEWAL_KILL_DIR";
+
+type State = BTreeMap<Vec<u8>, Vec<u8>>;
+
+struct Opened {
+    database: Database,
+    data: Family,
+    steps: Family,
+}
+
+impl Opened {
+    fn new(dir: &Path, options: Options) -> Self {
+        let families = vec![("data".into(), appending()), ("steps".into(), Default::default())];
+        let database = Database::open(dir, options, families).unwrap();
+        let [data, steps] = ["data", "steps"].map(|name| database.family(name).unwrap());
+        Self { database, data, steps }
+    }
+
+    fn steps_of(&self, writer: u8) -> u64 {
+        let stored = support::get(&self.database, &self.steps, &[writer]);
+        stored.map_or(0, |bytes| u64::from_be_bytes(bytes.try_into().unwrap()))
+    }
+}
+
+/// The data operation of one step, given to `apply`.
+fn with_op<T>(writer: u8, step: u64, family: u32, apply: impl FnOnce(Op<'_>) -> T) -> T {
+    let mut rng = fastrand::Rng::with_seed(step << 8 | u64::from(writer));
+    let slot = rng.u8(..200);
+    let (key, to, value) = (&[writer, slot], &[writer, slot + 3], &noise(step, rng.usize(..900)));
+    apply(match rng.u8(..20) {
+        0 => Op::DeleteRange { family, from: key, to },
+        1..3 => Op::Delete { family, key },
+        3..8 => Op::Merge { family, key, operand: &value[..value.len() / 30] },
+        _ => Op::Put { family, key, value },
+    })
+}
+
+fn apply(state: &mut State, op: Op<'_>) {
+    match op {
+        Op::Put { key, value, .. } => drop(state.insert(key.into(), value.into())),
+        Op::Delete { key, .. } => drop(state.remove(key)),
+        Op::Merge { key, operand, .. } => state.entry(key.into()).or_default().extend(operand),
+        Op::DeleteRange { from, to, .. } => state.retain(|key, _| !(from..to).contains(&&key[..])),
+        _ => unreachable!(),
+    }
+}
+
+fn write_until_killed(dir: &Path) {
+    let mut options = tiny_options();
+    options.segment_size = 128 << 10;
+    println!("\nopening");
+    let opened = &Opened::new(dir, options);
+    std::thread::scope(|scope| {
+        for writer in 0..WRITERS {
+            scope.spawn(move || {
+                for step in opened.steps_of(writer) + 1.. {
+                    let count = Op::Put {
+                        family: opened.steps.id(),
+                        key: &[writer],
+                        value: &step.to_be_bytes(),
+                    };
+                    with_op(writer, step, opened.data.id(), |op| {
+                        opened.database.write(&[op, count])
+                    })
+                    .unwrap();
+                    std::io::stdout()
+                        .write_all(format!("returned {writer} {step}\n").as_bytes())
+                        .unwrap();
+                }
+            });
+        }
+    });
+}
+
+/// Runs the child and kills it, once it has reported `writes` or, for none, a moment into `open`.
+/// Raises `returned` to the steps that it reported.
+fn run_and_kill(dir: &Path, writes: usize, delay: Duration, returned: &mut [u64]) {
+    let mut child = Command::new(std::env::current_exe().unwrap())
+        .args(["--exact", "kill::no_write_that_returned_is_lost", "--nocapture"])
+        .env(CHILD_DIR, dir)
+        .stdout(Stdio::piped())
+        .spawn()
+        .unwrap();
+    let lines = BufReader::new(child.stdout.take().unwrap()).lines().map(Result::unwrap);
+    for (seen, line) in lines.skip_while(|line| line != "opening").enumerate() {
+        if let Some((writer, step)) =
+            line.strip_prefix("returned ").and_then(|rest| rest.split_once(' '))
+        {
+            returned[writer.parse::<usize>().unwrap()] = step.parse().unwrap();
+        }
+        if seen == writes {
+            std::thread::sleep(delay);
+            child.kill().unwrap();
+        }
+    }
+    assert_eq!(child.wait().unwrap().code(), None, "the child ended by itself");
+}
+
+#[test]
+fn no_write_that_returned_is_lost() {
+    if let Some(dir) = std::env::var_os(CHILD_DIR) {
+        return write_until_killed(Path::new(&dir));
+    }
+    let mut rng = fastrand::Rng::with_seed(support::seed());
+    let dir = tempfile::tempdir().unwrap();
+    let (mut expected, mut checked) = (State::new(), [0; WRITERS as usize]);
+    let mut replayed = 0;
+    for round in 0..rounds(20) {
+        let mut returned = checked;
+        run_and_kill(
+            dir.path(),
+            rng.usize(1..6000),
+            Duration::from_micros(rng.u64(..2000)),
+            &mut returned,
+        );
+        let mut unreported = 1;
+        if round % 4 == 3 {
+            run_and_kill(dir.path(), 0, Duration::from_micros(rng.u64(..20_000)), &mut returned);
+            unreported += 1;
+        }
+
+        let opened = Opened::new(dir.path(), tiny_options());
+        for (writer, (checked, returned)) in (0..).zip(checked.iter_mut().zip(returned)) {
+            let stored = opened.steps_of(writer);
+            assert!(
+                (returned..=returned + unreported).contains(&stored),
+                "round {round}: {returned} returned, {stored} stored"
+            );
+            (*checked + 1..=stored)
+                .for_each(|step| with_op(writer, step, 0, |op| apply(&mut expected, op)));
+            *checked = stored;
+        }
+        assert!(
+            State::from_iter(support::scan(&opened.database, &opened.data)) == expected,
+            "round {round}"
+        );
+        assert_eq!(opened.database.sequence(), 2 * checked.iter().sum::<u64>());
+        replayed += opened.database.stats().replayed_bytes;
+    }
+    let has_moved_values =
+        |path: &std::path::PathBuf| path.file_name().unwrap().to_string_lossy().starts_with('4');
+    assert!(replayed > 0 && support::files(dir.path(), ".seg").iter().any(has_moved_values));
+}
