@@ -47,6 +47,10 @@ mod relocation;
 
 mod db;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzz;
+
 pub use base::Bounds;
 pub use callbacks::{Comparator, Decision, FilterFactory, MergeOperator, RelocationFilter, Sweep};
 pub use db::{Cursor, Database, Family, Op, Position, Snapshot, Stats, Unmerged};

@@ -7,6 +7,8 @@
 mod directory;
 mod families;
 mod file;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod open;
 mod recovery;
 mod state;

@@ -7,6 +7,8 @@
 mod cache;
 mod cold;
 mod compression;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod publication;
 mod read;
 mod record;

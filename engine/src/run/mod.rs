@@ -10,6 +10,8 @@
 
 mod builder;
 mod filter;
+#[cfg(any(test, fuzzing))]
+pub(crate) mod fuzz;
 mod info;
 mod item;
 mod knots;

@@ -1,0 +1,1 @@
+//! Feeds arbitrary bytes to this layer's decoders.
