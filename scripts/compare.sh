@@ -10,7 +10,9 @@ tidewal() { cargo run --quiet --release -p tidewal-migrate -- "$@"; }
 step "Building"
 cargo build --release -p tidewal-migrate -p tidewal-bench
 
-work=$(mktemp -d)
+# Not in TMPDIR, which is often memory: the benchmark is about the disk.
+mkdir -p target
+work=$(mktemp -d "$PWD/target/compare.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 
 step "Writing a RocksDB database with four column families and blob files"
@@ -30,4 +32,4 @@ tidewal verify "$work/rocksdb" "$work/tidewal"
 rm -rf "$work/rocksdb" "$work/tidewal"
 
 step "Benchmarking"
-TMPDIR=$work cargo run --quiet --release -p tidewal-bench -- --quick
+cargo run --quiet --release -p tidewal-bench -- --quick --dir "$work"
