@@ -1,3 +1,98 @@
-//! The A/B benchmark.
+//! `tidewal-bench`: Tidewal beside RocksDB and BlobDB, and scenarios for space, memory and
+//! tombstones. The method is in `docs/benchmarks.md`.
 
-fn main() {}
+mod client;
+mod compare;
+mod crew;
+mod data;
+mod flags;
+mod lab;
+mod maps;
+mod page_cache;
+mod report;
+mod scenario;
+mod space;
+mod store;
+mod system;
+
+use std::io::Write;
+
+use anyhow::{Result, bail};
+use clap::{Parser, Subcommand};
+
+use crate::lab::{Job, Lab, serve};
+use crate::report::Report;
+use crate::scenario::{cold, delete, epochs, overwrite, scale, tombstones};
+
+/// Measures Tidewal beside RocksDB and BlobDB, or runs one scenario. Every answer is checked, and a
+/// wrong one fails the run.
+#[derive(Parser)]
+#[command(version, args_conflicts_with_subcommands = true)]
+struct Cli {
+    #[command(subcommand)]
+    command: Option<Command>,
+    #[command(flatten)]
+    compare: compare::Args,
+    #[command(flatten)]
+    lab: Lab,
+    /// Print the report as JSON
+    #[arg(long, global = true)]
+    json: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Delete most keys: the space that comes back unasked, and what that costs the foreground
+    Delete(delete::Args),
+    /// Overwrite at random: disk use through the run, and bytes written beside RocksDB
+    Overwrite(overwrite::Args),
+    /// Keep a rolling window of epochs with range deletes: disk use and bytes written
+    Epochs(epochs::Args),
+    /// Hold far more keys than memory: heap, fill rate, and reopening after a close and a kill
+    Scale(scale::Args),
+    /// Read with an empty page cache: device reads and bytes for each get
+    Cold(cold::Args),
+    /// Read before and after many range deletes, merges and point deletes
+    Tombstones(tombstones::Args),
+    /// How the program starts its own measuring processes.
+    #[command(hide = true)]
+    Child { job: String, request: String },
+}
+
+fn main() -> Result<()> {
+    let Cli { command, compare, lab, json } = Cli::parse();
+    if !matches!(command, Some(Command::Child { .. })) {
+        lab::catch_interrupts()?;
+        if cfg!(debug_assertions) {
+            eprintln!("This is a debug build, which slows Tidewal only. Measure with --release.");
+        }
+    }
+    let tables = match command {
+        None => compare::run(&compare, &lab)?,
+        Some(Command::Delete(args)) => vec![delete::run(&args, &lab)?],
+        Some(Command::Overwrite(args)) => vec![overwrite::run(&args, &lab)?],
+        Some(Command::Epochs(args)) => vec![epochs::run(&args, &lab)?],
+        Some(Command::Scale(args)) => vec![scale::run(&args, &lab)?],
+        Some(Command::Cold(args)) => vec![cold::run(&args, &lab)?],
+        Some(Command::Tombstones(args)) => tombstones::run(&args, &lab)?,
+        Some(Command::Child { job, request }) => return run_child(&job, &request),
+    };
+    let report = Report { threads: lab.threads, cores: system::cores(), seed: lab.seed, tables };
+    let text = if json { serde_json::to_string_pretty(&report)? } else { report.to_string() };
+    Ok(writeln!(std::io::stdout(), "{text}")?)
+}
+
+fn run_child(job: &str, request: &str) -> Result<()> {
+    match job {
+        compare::Trial::NAME => serve::<compare::Trial>(request),
+        delete::Trial::NAME => serve::<delete::Trial>(request),
+        overwrite::Trial::NAME => serve::<overwrite::Trial>(request),
+        epochs::Args::NAME => serve::<epochs::Args>(request),
+        cold::Args::NAME => serve::<cold::Args>(request),
+        tombstones::Trial::NAME => serve::<tombstones::Trial>(request),
+        scale::Load::NAME => serve::<scale::Load>(request),
+        scale::Crash::NAME => serve::<scale::Crash>(request),
+        scale::Reopen::NAME => serve::<scale::Reopen>(request),
+        _ => bail!("there is no job named {job}"),
+    }
+}

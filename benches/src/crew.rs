@@ -1,0 +1,186 @@
+//! Runs an operation on several threads and times it.
+
+use std::ops::Range;
+use std::panic::resume_unwind;
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::thread::{self, ScopedJoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::Result;
+use fastrand::Rng;
+
+/// Indexes that each worker has to itself for new keys.
+const FRESH_PER_WORKER: u64 = 1 << 44;
+const SAMPLE_INTERVAL: Duration = Duration::from_millis(50);
+
+/// One thread's own state, on cache lines of its own.
+#[repr(align(128))]
+pub struct Worker {
+    pub id: u64,
+    pub rng: Rng,
+    /// Where values are built.
+    pub buffer: Vec<u8>,
+    /// The indexes that this worker has appended, far above those of any fill.
+    pub appended: Range<u64>,
+}
+
+/// How much was done, and in what time.
+pub struct Timed {
+    pub operations: u64,
+    pub elapsed: Duration,
+}
+
+impl Timed {
+    /// Operations a second.
+    pub fn rate(&self) -> f64 {
+        self.operations as f64 / self.elapsed.as_secs_f64()
+    }
+}
+
+/// A fixed number of workers. The first error of any stops them all, and is returned.
+pub struct Crew {
+    workers: Vec<Worker>,
+    rng: Rng,
+}
+
+impl Crew {
+    pub fn new(threads: u16, seed: u64) -> Self {
+        let worker = |id| Worker {
+            id,
+            rng: Rng::with_seed(seed),
+            buffer: Vec::new(),
+            appended: (id + 1) * FRESH_PER_WORKER..(id + 1) * FRESH_PER_WORKER,
+        };
+        Self { workers: (0..threads.into()).map(worker).collect(), rng: Rng::with_seed(!seed) }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.workers.len() as u64
+    }
+
+    /// Each worker's [`Worker::appended`].
+    pub fn appended(&self) -> Vec<Range<u64>> {
+        self.workers.iter().map(|worker| worker.appended.clone()).collect()
+    }
+
+    /// Calls `operation` once for each number in `range`, roughly in order.
+    pub fn each(
+        &mut self,
+        range: Range<u64>,
+        operation: impl Fn(&mut Worker, u64) -> Result<()> + Sync,
+    ) -> Result<Timed> {
+        // Taken in chunks, so that workers seldom meet at the counter and still finish together.
+        let chunk = ((range.end - range.start) / (self.size() * 128)).clamp(1, 4096);
+        let next = AtomicU64::new(range.start);
+        self.run(None, |worker, stop| {
+            let mut done = 0;
+            loop {
+                let first = next.fetch_add(chunk, Relaxed);
+                if first >= range.end || stop.load(Relaxed) {
+                    return Ok(done);
+                }
+                for number in first..range.end.min(first + chunk) {
+                    operation(worker, number)?;
+                    done += 1;
+                }
+            }
+        })
+    }
+
+    /// Repeats `operation` for `duration`, and at least once on each worker. Its second argument
+    /// counts up from a random start.
+    pub fn repeat(
+        &mut self,
+        duration: Duration,
+        operation: impl Fn(&mut Worker, u64) -> Result<()> + Sync,
+    ) -> Result<Timed> {
+        self.run(Some(duration), |worker, stop| {
+            let start = worker.rng.u64(..1 << 62);
+            let mut done = 0;
+            while done == 0 || !stop.load(Relaxed) {
+                operation(worker, start + done)?;
+                done += 1;
+            }
+            Ok(done)
+        })
+    }
+
+    /// The operations a second of [`Self::repeat`], after a warm-up a third as long.
+    pub fn rate(
+        &mut self,
+        duration: Duration,
+        operation: impl Fn(&mut Worker, u64) -> Result<()> + Sync,
+    ) -> Result<f64> {
+        self.repeat(duration / 3, &operation)?;
+        Ok(self.repeat(duration, &operation)?.rate())
+    }
+
+    /// Runs `work` on every worker. Its flag is raised after `limit`, or when any of them fails.
+    fn run(
+        &mut self,
+        limit: Option<Duration>,
+        work: impl Fn(&mut Worker, &AtomicBool) -> Result<u64> + Sync,
+    ) -> Result<Timed> {
+        // Reseeded for each run, so that every engine is asked the same questions however far it
+        // got in the run before.
+        for worker in &mut self.workers {
+            worker.rng = self.rng.fork();
+        }
+        let (work, stop) = (&work, &AtomicBool::new(false));
+        let start = Instant::now();
+        let operations = thread::scope(|scope| {
+            let spawn = |worker| {
+                scope.spawn(move || work(worker, stop).inspect_err(|_| stop.store(true, Relaxed)))
+            };
+            let threads: Vec<_> = self.workers.iter_mut().map(spawn).collect();
+            if let Some(limit) = limit {
+                while !stop.load(Relaxed) && start.elapsed() < limit {
+                    thread::sleep(limit.saturating_sub(start.elapsed()).min(SAMPLE_INTERVAL));
+                }
+                stop.store(true, Relaxed);
+            }
+            threads.into_iter().map(join).sum::<Result<u64>>()
+        })?;
+        Ok(Timed { operations, elapsed: start.elapsed() })
+    }
+}
+
+/// Runs `work` while another thread reads `gauge`: at the start, at short intervals, and at the end.
+pub fn watch<T>(
+    gauge: impl Fn() -> Result<u64> + Sync,
+    work: impl FnOnce() -> Result<T>,
+) -> Result<(T, Samples)> {
+    let gauge = &gauge;
+    let mut samples = vec![gauge()?];
+    thread::scope(|scope| {
+        let (working, finished) = mpsc::channel::<()>();
+        let sampler = scope.spawn(move || {
+            while finished.recv_timeout(SAMPLE_INTERVAL) == Err(RecvTimeoutError::Timeout) {
+                samples.push(gauge()?);
+            }
+            samples.push(gauge()?);
+            anyhow::Ok(Samples(samples))
+        });
+        let outcome = work();
+        drop(working);
+        Ok((outcome?, join(sampler)?))
+    })
+}
+
+/// At least two readings of a gauge, oldest first.
+pub struct Samples(pub Vec<u64>);
+
+impl Samples {
+    pub fn peak(&self) -> f64 {
+        self.0.iter().fold(0.0, |peak, &sample| peak.max(sample as f64))
+    }
+
+    pub fn mean(&self) -> f64 {
+        self.0.iter().sum::<u64>() as f64 / self.0.len() as f64
+    }
+}
+
+fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+    thread.join().unwrap_or_else(|panic| resume_unwind(panic))
+}

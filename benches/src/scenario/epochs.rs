@@ -1,0 +1,78 @@
+//! A rolling window of epochs: as each is written, one range delete prunes the oldest.
+
+use anyhow::Result;
+use serde::{Deserialize, Serialize};
+
+use super::{LARGE_VALUE, LEVEL, large_entries, table};
+use crate::client::Client;
+use crate::crew::watch;
+use crate::data::Dataset;
+use crate::flags::parse_amount;
+use crate::lab::{Job, Lab};
+use crate::report::{Row, Table, Target, Unit, per};
+use crate::space::disk_use;
+use crate::store::{Store, Tidewal};
+use crate::system::Meter;
+
+/// Epochs that are kept.
+const WINDOW: u64 = 4;
+/// How many whole windows are written. The first only fills the database.
+const TURNS: u64 = 5;
+
+#[derive(clap::Args, Serialize, Deserialize)]
+pub struct Args {
+    /// Bytes of 1 KiB values in the window of four epochs
+    #[arg(long, default_value = "2GiB", value_parser = parse_amount)]
+    size: u64,
+}
+
+pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
+    lab.in_scratch(3 * args.size, |lab| lab.isolate(args))
+}
+
+impl Job for Args {
+    const NAME: &str = "epochs";
+    type Outcome = Table;
+
+    fn run(&self, lab: &Lab) -> Result<Table> {
+        measure(large_entries(self.size, WINDOW), lab)
+    }
+}
+
+fn measure(entries: u64, lab: &Lab) -> Result<Table> {
+    let epoch_len = entries / WINDOW;
+    let meter = Meter::start(&lab.dir)?;
+    let data = Dataset::new(lab.seed, LARGE_VALUE).grouped(epoch_len);
+    let live = data.bytes(entries);
+    let (client, crew) =
+        (Client { store: Tidewal::open(&lab.dir, |_| ())?, data }, &mut lab.crew());
+
+    let (mut rows, mut means) = (Vec::new(), Vec::new());
+    for turn in 0..TURNS {
+        let (first, end) = (turn * WINDOW, (turn + 1) * WINDOW);
+        let label = format!("epochs {} to {end}", first + 1);
+        eprintln!("Writing {label}");
+        let write_epoch = |epoch: u64| {
+            client.fill(crew, epoch * epoch_len..(epoch + 1) * epoch_len)?;
+            epoch.checked_sub(WINDOW).map_or(Ok(()), |oldest| client.store.delete_group(oldest))
+        };
+        let ((), space) = watch(|| disk_use(&lab.dir), || (first..end).try_for_each(write_epoch))?;
+        let name = format!("peak disk use over live data, {label}");
+        rows.push(Row::new(name, Unit::Times, [space.peak() / live as f64]));
+        means.push(space.mean());
+    }
+    let growth = means[means.len() - 1] / means[means.len() / 2];
+    rows.push(
+        Row::new("mean disk use, last window over third", Unit::Times, [growth]).aiming(LEVEL),
+    );
+
+    client.store.settle()?;
+    client.check_holds(crew, (TURNS - 1) * entries..TURNS * entries)?;
+    drop(client);
+    rows.extend(meter.read()?.written().map(|(counter, bytes)| {
+        let written = per(bytes, TURNS * live);
+        Row::new(format!("written per byte put ({counter})"), Unit::Times, [written])
+            .aiming(Target::AtMost(1.2))
+    }));
+    Ok(table(format!("Keeping {WINDOW} epochs of {epoch_len} keys with 1 KiB values"), rows))
+}

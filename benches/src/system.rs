@@ -1,0 +1,120 @@
+//! What Linux can tell about this process: its disk traffic and its heap.
+
+use std::fs::{self, File};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result};
+use rustix::fs::{major, minor, syncfs};
+use serde::{Deserialize, Serialize};
+
+/// The unit of block counts in `stat` and in a device's statistics, whatever its sector size.
+pub const SECTOR: u64 = 512;
+
+pub fn cores() -> usize {
+    std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// Disk traffic. A counter is `None` where the system does not keep it.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Traffic {
+    /// Bytes of the pages that this process dirtied, less those deleted before they were written.
+    pub process_written: Option<u64>,
+    pub process_read: Option<u64>,
+    /// The block device's counters take in the file system's journal, and every other process.
+    pub device_written: Option<u64>,
+    pub device_read: Option<u64>,
+    pub device_reads: Option<u64>,
+}
+
+impl Traffic {
+    /// Both counts of the bytes written, by name. Mapped writes can make them differ.
+    pub fn written(&self) -> [(&'static str, Option<u64>); 2] {
+        [("process", self.process_written), ("device", self.device_written)]
+    }
+}
+
+/// Counts the [`Traffic`] to the file system of a directory, from the moment it is made.
+pub struct Meter {
+    dir: PathBuf,
+    start: Traffic,
+}
+
+impl Meter {
+    pub fn start(dir: &Path) -> Result<Self> {
+        Ok(Self { dir: dir.into(), start: totals(dir)? })
+    }
+
+    pub fn read(&self) -> Result<Traffic> {
+        let now = totals(&self.dir)?;
+        let since = |counter: fn(&Traffic) -> Option<u64>| {
+            Some(counter(&now)?.saturating_sub(counter(&self.start)?))
+        };
+        Ok(Traffic {
+            // A file system with no disk behind it, such as tmpfs, leaves this counter still.
+            process_written: since(|t| t.process_written).filter(|&bytes| bytes > 0),
+            process_read: since(|t| t.process_read),
+            device_written: since(|t| t.device_written),
+            device_read: since(|t| t.device_read),
+            device_reads: since(|t| t.device_reads),
+        })
+    }
+}
+
+/// The counters since boot or the start of the process, once dirty pages have reached the device.
+fn totals(dir: &Path) -> Result<Traffic> {
+    sync_file_system(dir)?;
+    let process = fs::read_to_string("/proc/self/io").unwrap_or_default();
+    let id = fs::metadata(dir)?.dev();
+    let device = fs::read_to_string(format!("/sys/dev/block/{}:{}/stat", major(id), minor(id)));
+    Ok(parse_traffic(&process, &device.unwrap_or_default()))
+}
+
+fn parse_traffic(process: &str, device: &str) -> Traffic {
+    let column = |at| device.split_whitespace().nth(at)?.parse::<u64>().ok();
+    let written = field(process, "write_bytes:").zip(field(process, "cancelled_write_bytes:"));
+    Traffic {
+        process_written: written.map(|(dirtied, cancelled)| dirtied.saturating_sub(cancelled)),
+        process_read: field(process, "read_bytes:"),
+        device_reads: column(0),
+        device_read: column(2).map(|sectors| sectors * SECTOR),
+        device_written: column(6).map(|sectors| sectors * SECTOR),
+    }
+}
+
+/// The number after `label` at the start of a line, as files in `/proc` have it.
+pub fn field(text: &str, label: &str) -> Option<u64> {
+    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
+    rest.split_whitespace().next()?.parse().ok()
+}
+
+/// Resident bytes of this process that no file backs: heap and stacks.
+pub fn heap() -> Result<u64> {
+    let status =
+        fs::read_to_string("/proc/self/status").context("cannot read /proc/self/status")?;
+    Ok(field(&status, "RssAnon:").context("/proc/self/status has no RssAnon")? << 10)
+}
+
+/// Writes out the dirty pages of the file system that holds `dir`.
+pub fn sync_file_system(dir: &Path) -> Result<()> {
+    syncfs(File::open(dir)?).with_context(|| format!("cannot sync {}", dir.display()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn counters_are_read_from_their_places() {
+        let process = "wchar: 1\nread_bytes: 20\nwrite_bytes: 900\ncancelled_write_bytes: 200\n";
+        let traffic = parse_traffic(process, "   11  12  13  14  15  16  17  18\n");
+        assert_eq!(traffic.process_written, Some(700));
+        assert_eq!(traffic.process_read, Some(20));
+        assert_eq!(traffic.device_reads, Some(11));
+        assert_eq!(traffic.device_read, Some(13 * 512));
+        assert_eq!(traffic.device_written, Some(17 * 512));
+
+        let missing = parse_traffic("", "");
+        assert_eq!((missing.process_written, missing.device_written), (None, None));
+    }
+}
