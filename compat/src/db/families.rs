@@ -1,6 +1,7 @@
 //! Making, finding and dropping column families, in both thread modes.
 
 use std::collections::BTreeMap;
+use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
@@ -20,6 +21,9 @@ pub struct SingleThreaded(BTreeMap<String, ColumnFamily>);
 
 /// Handles are counted references, and any thread may make or drop a column family.
 pub struct MultiThreaded(RwLock<BTreeMap<String, Arc<BoundColumnFamily<'static>>>>);
+
+// The map changes by single inserts and removals, which a panic cannot leave half done.
+impl RefUnwindSafe for MultiThreaded {}
 
 impl ThreadMode for SingleThreaded {
     fn with_families(families: Vec<Family>) -> Self {

@@ -98,7 +98,7 @@ fn open_store(
     let families = listed
         .chain([default])
         .filter(|(name, _)| seen.insert(*name))
-        .map(|(name, options)| Ok((name.to_owned(), options.for_family()?)))
+        .map(|(name, options)| Ok((name.to_owned(), options.for_family(name)?)))
         .collect::<Result<_, Error>>()?;
     let options = opts.for_database(descriptors)?;
 

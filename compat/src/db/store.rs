@@ -33,7 +33,7 @@ impl Store {
             let detail = format!("Failed to convert path to CString when creating cf: {error}");
             return Err(Error::new(ErrorKind::Unknown, detail));
         }
-        let options = options.for_family()?;
+        let options = options.for_family(name)?;
         let family = self.database.create_family(name, options).map_err(Error::from_engine)?;
         if !family.has_merge_operator() {
             self.unmergeable.write().insert(family.id());

@@ -237,8 +237,11 @@ impl Options {
         Ok(options)
     }
 
-    /// The engine's options for a column family.
-    pub(crate) fn for_family(&self) -> Result<FamilyOptions, Error> {
+    /// The engine's options for the column family `name`.
+    pub(crate) fn for_family(&self, name: &str) -> Result<FamilyOptions, Error> {
+        if name.is_empty() {
+            return Err(Error::invalid_argument("Column family name cannot be the empty string"));
+        }
         if self.has_timestamps {
             return Err(Error::unsupported("set_comparator_with_ts"));
         }

@@ -1,0 +1,172 @@
+//! What is done to a database, and what it answers.
+//!
+//! Any list of steps is a valid history: a step that names a missing column family or an empty slot
+//! is skipped. That is what lets a failing history be reduced by leaving steps out.
+
+use std::fmt;
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+/// The snapshots, cursors and pinned values that can be held at once, of each.
+pub const SLOTS: usize = 4;
+pub type Slot = usize;
+
+/// The column families. Each has options of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Family {
+    /// Has an associative merge operator.
+    Default,
+    /// Has no callback at all.
+    Plain,
+    /// Has a merge operator that cannot combine operands without the value.
+    Stepwise,
+    /// Has a comparator that reverses the order, and an associative merge operator.
+    Reversed,
+    /// Has a compaction filter, which runs only when asked.
+    Filtered,
+}
+
+impl Family {
+    pub const ALL: [Self; 5] =
+        [Self::Default, Self::Plain, Self::Stepwise, Self::Reversed, Self::Filtered];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Default => "default",
+            Self::Plain => "plain",
+            Self::Stepwise => "../step wise é",
+            Self::Reversed => "reversed",
+            Self::Filtered => "filtered",
+        }
+    }
+
+    pub fn merges(self) -> bool {
+        !matches!(self, Self::Plain | Self::Filtered)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    Write(Family, Change, Durability),
+    Batch(Vec<(Family, Change)>, Durability),
+
+    Get(Family, Bytes, At),
+    Exists(Family, Bytes, At),
+    MultiGet(Vec<(Family, Bytes)>, At),
+    BatchedMultiGet(Family, Vec<Bytes>, At),
+    /// Reads up to `limit` entries with the iterator that implements `Iterator`.
+    Scan {
+        range: KeyRange,
+        from: Option<Bytes>,
+        reverse: bool,
+        limit: usize,
+    },
+
+    TakeSnapshot(Slot),
+    ReleaseSnapshot(Slot),
+    OpenCursor(Slot, KeyRange),
+    MoveCursor(Slot, Vec<Move>),
+    CloseCursor(Slot),
+    Pin(Slot, Family, Bytes, At),
+    /// Reads a pinned value, however long ago it was pinned, and lets it go.
+    Unpin(Slot),
+
+    CreateFamily(Family),
+    /// Its handle is kept and still read, until the family is made again or the database reopened.
+    DropFamily(Family),
+    ListFamilies,
+    Flush(Family),
+    FlushWal {
+        sync: bool,
+    },
+    Compact(Family, Option<Bytes>, Option<Bytes>),
+    /// Gives background threads a turn.
+    Pause,
+    Reopen,
+}
+
+#[derive(Clone, Debug)]
+pub enum Change {
+    Put(Bytes, Bytes),
+    Delete(Bytes),
+    Merge(Bytes, Bytes),
+    DeleteRange(Bytes, Bytes),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Durability {
+    Usual,
+    Synced,
+    Unlogged,
+    /// A contradiction, which is refused.
+    SyncedAndUnlogged,
+}
+
+/// When a read takes place.
+#[derive(Clone, Copy, Debug)]
+pub enum At {
+    Now,
+    /// Or now, if the slot is empty.
+    Snapshot(Slot),
+}
+
+/// What an iterator may see.
+#[derive(Clone, Debug)]
+pub struct KeyRange {
+    pub family: Family,
+    pub lower: Option<Bytes>,
+    pub upper: Option<Bytes>,
+    pub at: At,
+}
+
+#[derive(Clone, Debug)]
+pub enum Move {
+    First,
+    Last,
+    Seek(Bytes),
+    SeekBack(Bytes),
+    Next,
+    Prev,
+    Refresh,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Answer {
+    Skipped,
+    Done,
+    /// The kind of error.
+    Failed(String),
+    Panicked,
+    Absent,
+    Present,
+    Value(Bytes),
+    Entry(Bytes, Bytes),
+    Many(Vec<Answer>),
+}
+
+/// Bytes that print briefly.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Bytes(pub Vec<u8>);
+
+impl Bytes {
+    pub fn copy_of(bytes: impl AsRef<[u8]>) -> Self {
+        Self(bytes.as_ref().to_vec())
+    }
+}
+
+impl AsRef<[u8]> for Bytes {
+    fn as_ref(&self) -> &[u8] {
+        &self.0
+    }
+}
+
+impl fmt::Debug for Bytes {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.0.len() <= 48 {
+            return write!(f, "b\"{}\"", self.0.escape_ascii());
+        }
+        let mut hasher = DefaultHasher::new();
+        self.0.hash(&mut hasher);
+        let (start, len, hash) = (self.0[..8].escape_ascii(), self.0.len(), hasher.finish() as u16);
+        write!(f, "b\"{start}…\"({len} bytes, #{hash:04x})")
+    }
+}

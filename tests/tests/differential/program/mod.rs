@@ -1,0 +1,58 @@
+//! A program written for the `rocksdb` crate. It is compiled twice, once for each engine.
+
+pub mod corners;
+mod families;
+mod session;
+
+use std::path::Path;
+
+use self::families::FamilyOptions;
+use self::session::Session;
+use super::KEY_MAY_EXIST_IS_EXACT;
+use super::rocksdb::{self, DBWithThreadMode, Error, MultiThreaded, Options};
+use crate::history::{Answer, Family, Step};
+
+pub type Db = DBWithThreadMode<MultiThreaded>;
+
+/// Plays a history on a new database, and appends one answer for each step.
+///
+/// `tune` adjusts the options of the database and of each family. `closing` sees the database
+/// before each close.
+pub fn play(
+    path: &Path,
+    history: &[Step],
+    tune: &dyn Fn(&mut Options),
+    closing: &mut dyn FnMut(&Db),
+    answers: &mut Vec<Answer>,
+) {
+    let mut options = Options::default();
+    options.create_if_missing(true);
+    tune(&mut options);
+    let family_options = families::all_options(tune);
+    let between_reopens = history.split(|step| matches!(step, Step::Reopen));
+    for (reopens, steps) in between_reopens.enumerate() {
+        let (db, families) = open(path, &options, &family_options).expect("the database opens");
+        if reopens > 0 {
+            answers.push(Answer::Done);
+        }
+        let mut session = Session::new(&db, &families, &family_options);
+        for step in steps {
+            answers.push(session.take(step));
+        }
+        closing(&db);
+    }
+}
+
+fn open(
+    path: &Path,
+    options: &Options,
+    family_options: &FamilyOptions,
+) -> Result<(Db, Vec<Family>), Error> {
+    let names = Db::list_cf(options, path).unwrap_or_default();
+    let mut present = Family::ALL.to_vec();
+    present.retain(|&family| {
+        family == Family::Default || names.iter().any(|name| name == family.name())
+    });
+    let listed = present.iter().map(|family| (family.name(), family_options[family].clone()));
+    Ok((Db::open_cf_with_opts(options, path, listed)?, present))
+}

@@ -1,0 +1,258 @@
+//! Takes the steps between one open and the next close.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::thread;
+use std::time::Duration;
+
+use super::families::FamilyOptions;
+use super::rocksdb::{
+    BottommostLevelCompaction, BoundColumnFamily, CompactOptions, DBPinnableSlice,
+    DBRawIteratorWithThreadMode, Direction, Error, IteratorMode, Options, ReadOptions,
+    SnapshotWithThreadMode, WriteBatch, WriteOptions,
+};
+use super::{Db, KEY_MAY_EXIST_IS_EXACT};
+use crate::history::{Answer, At, Bytes, Change, Durability, Family, KeyRange, Move, SLOTS, Step};
+
+type Handle<'db> = Arc<BoundColumnFamily<'db>>;
+type Cursor<'db> = DBRawIteratorWithThreadMode<'db, Db>;
+
+pub struct Session<'db> {
+    db: &'db Db,
+    family_options: &'db FamilyOptions,
+    pinned: [Option<DBPinnableSlice<'db>>; SLOTS],
+    cursors: [Option<Cursor<'db>>; SLOTS],
+    snapshots: [Option<SnapshotWithThreadMode<'db, Db>>; SLOTS],
+    /// Includes the handles of dropped families.
+    handles: HashMap<Family, Handle<'db>>,
+}
+
+impl<'db> Session<'db> {
+    pub fn new(db: &'db Db, families: &[Family], family_options: &'db FamilyOptions) -> Self {
+        let handle = |family: Family| db.cf_handle(family.name()).expect("it was opened");
+        Self {
+            db,
+            family_options,
+            pinned: Default::default(),
+            cursors: Default::default(),
+            snapshots: Default::default(),
+            handles: families.iter().map(|&family| (family, handle(family))).collect(),
+        }
+    }
+
+    pub fn take(&mut self, step: &Step) -> Answer {
+        self.try_step(step).unwrap_or(Answer::Skipped)
+    }
+
+    /// `None` if the step needs something that is not there.
+    fn try_step(&mut self, step: &Step) -> Option<Answer> {
+        let db = self.db;
+        Some(match step {
+            Step::Write(family, change, durability) => {
+                done(self.write(&self.live(*family)?, change, &write_options(*durability)))
+            }
+            Step::Batch(changes, durability) => self.write_batch(changes, *durability),
+
+            Step::Get(family, key, at) => {
+                value(db.get_cf_opt(self.handles.get(family)?, key, &self.read_options(*at)))
+            }
+            Step::Exists(family, key, at) => self.exists(self.handles.get(family)?, key, *at),
+            Step::MultiGet(keys, at) => {
+                let keys =
+                    keys.iter().filter_map(|(family, key)| Some((self.handles.get(family)?, key)));
+                many(db.multi_get_cf_opt(keys, &self.read_options(*at)), value)
+            }
+            Step::BatchedMultiGet(family, keys, at) => {
+                let (handle, options) = (self.handles.get(family)?, self.read_options(*at));
+                many(db.batched_multi_get_cf_opt(handle, keys, false, &options), value)
+            }
+            Step::Scan { range, from, reverse, limit } => {
+                let mode = match (from, reverse) {
+                    (None, false) => IteratorMode::Start,
+                    (None, true) => IteratorMode::End,
+                    (Some(key), false) => IteratorMode::From(&key.0, Direction::Forward),
+                    (Some(key), true) => IteratorMode::From(&key.0, Direction::Reverse),
+                };
+                let handle = self.handles.get(&range.family)?;
+                let rows = db.iterator_cf_opt(handle, self.range_options(range), mode);
+                many(rows.take(*limit), |row| entry(row.map(Some)))
+            }
+
+            Step::TakeSnapshot(slot) => hold(&mut self.snapshots[*slot], db.snapshot()),
+            Step::ReleaseSnapshot(slot) => self.snapshots[*slot].take().map(|_| Answer::Done)?,
+            Step::OpenCursor(slot, range) => {
+                let handle = self.handles.get(&range.family)?;
+                let cursor = db.raw_iterator_cf_opt(handle, self.range_options(range));
+                hold(&mut self.cursors[*slot], cursor)
+            }
+            Step::MoveCursor(slot, moves) => {
+                let cursor = self.cursors[*slot].as_mut()?;
+                many(moves, |movement| move_cursor(cursor, movement))
+            }
+            Step::CloseCursor(slot) => self.cursors[*slot].take().map(|_| Answer::Done)?,
+            Step::Pin(slot, family, key, at) => {
+                let (handle, options) = (self.handles.get(family)?, self.read_options(*at));
+                done(
+                    db.get_pinned_cf_opt(handle, key, &options).map(|got| self.pinned[*slot] = got),
+                )
+            }
+            Step::Unpin(slot) => value(Ok(self.pinned[*slot].take())),
+
+            Step::CreateFamily(family) => {
+                let outcome = db.create_cf(family.name(), &self.family_options[family]);
+                self.handles.insert(*family, db.cf_handle(family.name())?);
+                done(outcome)
+            }
+            // The `rocksdb` crate forgets the default family's handle when it fails to drop it.
+            Step::DropFamily(Family::Default) => return None,
+            Step::DropFamily(family) => done(db.drop_cf(family.name())),
+            Step::ListFamilies => Db::list_cf(&Options::default(), db.path())
+                .map_or_else(failed, |names| many(names, |name| value(Ok(Some(name))))),
+            Step::Flush(family) => done(db.flush_cf(&self.live(*family)?)),
+            Step::FlushWal { sync } => done(db.flush_wal(*sync)),
+            Step::Compact(Family::Filtered, ..) => self.run_filter(&self.live(Family::Filtered)?),
+            Step::Compact(family, first, last) => {
+                db.compact_range_cf(&self.live(*family)?, first.as_ref(), last.as_ref());
+                Answer::Done
+            }
+            Step::Pause => {
+                thread::sleep(Duration::from_millis(2));
+                Answer::Done
+            }
+            Step::Reopen => unreachable!("a reopen ends the session"),
+        })
+    }
+
+    fn live(&self, family: Family) -> Option<Handle<'db>> {
+        self.db.cf_handle(family.name())
+    }
+
+    fn write(&self, cf: &Handle, change: &Change, options: &WriteOptions) -> Result<(), Error> {
+        match change {
+            Change::Put(key, value) => self.db.put_cf_opt(cf, key, value, options),
+            Change::Delete(key) => self.db.delete_cf_opt(cf, key, options),
+            Change::Merge(key, operand) => self.db.merge_cf_opt(cf, key, operand, options),
+            Change::DeleteRange(from, to) => self.db.delete_range_cf_opt(cf, from, to, options),
+        }
+    }
+
+    /// Answers with the batch's bytes too. Changes to dropped families are in it, to be ignored.
+    fn write_batch(&self, changes: &[(Family, Change)], durability: Durability) -> Answer {
+        let mut batch = WriteBatch::default();
+        let mut options = write_options(durability);
+        for (family, change) in changes {
+            let Some(cf) = self.handles.get(family) else { continue };
+            if self.live(*family).is_none() {
+                options.set_ignore_missing_column_families(true);
+            }
+            match change {
+                Change::Put(key, value) => batch.put_cf(cf, key, value),
+                Change::Delete(key) => batch.delete_cf(cf, key),
+                Change::Merge(key, operand) => batch.merge_cf(cf, key, operand),
+                Change::DeleteRange(from, to) => batch.delete_range_cf(cf, from, to),
+            }
+        }
+        let bytes = Answer::Value(Bytes::copy_of(batch.data()));
+        Answer::Many(vec![bytes, done(self.db.write_opt(batch, &options))])
+    }
+
+    /// RocksDB may say yes for an absent key, so there a get settles it.
+    fn exists(&self, cf: &Handle, key: &Bytes, at: At) -> Answer {
+        let options = self.read_options(at);
+        let is_absent = || self.db.get_cf_opt(cf, key, &options) == Ok(None);
+        if !self.db.key_may_exist_cf_opt(cf, key, &options)
+            || !KEY_MAY_EXIST_IS_EXACT && is_absent()
+        {
+            Answer::Absent
+        } else {
+            Answer::Present
+        }
+    }
+
+    /// Filters the whole family with no snapshot held. Otherwise RocksDB's result depends on how
+    /// its files lie, and its snapshots change.
+    fn run_filter(&mut self, cf: &Handle) -> Answer {
+        self.snapshots = Default::default();
+        let mut options = CompactOptions::default();
+        options.set_bottommost_level_compaction(BottommostLevelCompaction::Force);
+        self.db.compact_range_cf_opt(cf, None::<&[u8]>, None::<&[u8]>, &options);
+        Answer::Done
+    }
+
+    fn read_options(&self, at: At) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        if let At::Snapshot(slot) = at
+            && let Some(snapshot) = &self.snapshots[slot]
+        {
+            options.set_snapshot(snapshot);
+        }
+        options
+    }
+
+    fn range_options(&self, range: &KeyRange) -> ReadOptions {
+        let mut options = self.read_options(range.at);
+        if let Some(Bytes(lower)) = &range.lower {
+            options.set_iterate_lower_bound(lower.clone());
+        }
+        if let Some(Bytes(upper)) = &range.upper {
+            options.set_iterate_upper_bound(upper.clone());
+        }
+        options
+    }
+}
+
+fn write_options(durability: Durability) -> WriteOptions {
+    use Durability::{Synced, SyncedAndUnlogged, Unlogged};
+
+    let mut options = WriteOptions::default();
+    options.set_sync(matches!(durability, Synced | SyncedAndUnlogged));
+    options.disable_wal(matches!(durability, Unlogged | SyncedAndUnlogged));
+    options
+}
+
+fn move_cursor(cursor: &mut Cursor, movement: &Move) -> Answer {
+    match movement {
+        Move::First => cursor.seek_to_first(),
+        Move::Last => cursor.seek_to_last(),
+        Move::Seek(key) => cursor.seek(key),
+        Move::SeekBack(key) => cursor.seek_for_prev(key),
+        Move::Next => cursor.next(),
+        Move::Prev => cursor.prev(),
+        Move::Refresh => return done(cursor.refresh()),
+    }
+    assert_eq!(cursor.valid(), cursor.item().is_some());
+    entry(cursor.status().map(|()| cursor.item()))
+}
+
+fn hold<T>(slot: &mut Option<T>, thing: T) -> Answer {
+    *slot = Some(thing);
+    Answer::Done
+}
+
+fn done(outcome: Result<(), Error>) -> Answer {
+    outcome.map_or_else(failed, |()| Answer::Done)
+}
+
+fn value(outcome: Result<Option<impl AsRef<[u8]>>, Error>) -> Answer {
+    match outcome {
+        Ok(Some(value)) => Answer::Value(Bytes::copy_of(value)),
+        Ok(None) => Answer::Absent,
+        Err(error) => failed(error),
+    }
+}
+
+fn entry<B: AsRef<[u8]>>(outcome: Result<Option<(B, B)>, Error>) -> Answer {
+    match outcome {
+        Ok(Some((key, value))) => Answer::Entry(Bytes::copy_of(key), Bytes::copy_of(value)),
+        Ok(None) => Answer::Absent,
+        Err(error) => failed(error),
+    }
+}
+
+fn many<T>(items: impl IntoIterator<Item = T>, answer: impl FnMut(T) -> Answer) -> Answer {
+    Answer::Many(items.into_iter().map(answer).collect())
+}
+
+fn failed(error: Error) -> Answer {
+    Answer::Failed(format!("{:?}", error.kind()))
+}
