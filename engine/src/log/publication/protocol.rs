@@ -1,30 +1,16 @@
-//! Publishes writes in log order.
-//!
-//! Every position below the *watermark* belongs to a write that has been copied and indexed. A
-//! write returns only when the watermark has passed it, and a reader sees only versions below the
-//! watermark. That one rule makes batches atomic, makes a snapshot a single number, and means that
-//! a crash can leave no hole before a write that returned.
-//!
-//! The watermark has one owner at a time: the write that starts where it stands. A writer whose
-//! turn does not come within a short spin leaves its finished write in a queue and sleeps, and
-//! whoever reaches that write publishes it. A sleeping thread therefore never holds another up,
-//! which is what prevents a convoy when there are more writers than cores.
+//! The protocol itself. It is compiled twice, for the machine and for the model checker, so whatever
+//! it synchronises with must come from `super::primitives`.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release, SeqCst};
-use std::sync::atomic::{AtomicU64, AtomicUsize};
-use std::thread::{self, Thread};
 use std::time::Duration;
 
-use parking_lot::{Mutex, MutexGuard};
-
+use super::primitives::thread::{self, Thread};
+use super::primitives::{AtomicU64, AtomicUsize, Mutex, MutexGuard, SPINS, spin_loop};
 use crate::Result;
 use crate::base::{Health, Padded};
-
-/// Roughly the time that going to sleep and being woken would take.
-const SPINS: usize = 400;
 
 /// How often a sleeper checks that the write it waits for has not died.
 const HEALTH_CHECK: Duration = Duration::from_millis(50);
@@ -70,7 +56,7 @@ impl Sleeper {
 }
 
 impl Publication {
-    pub(super) fn new(position: u64, health: Arc<Health>) -> Self {
+    pub(in crate::log) fn new(position: u64, health: Arc<Health>) -> Self {
         let (reserved, front, queue) = Default::default();
         let publication = Self { reserved, front, queue, health };
         publication.skip_to(Watermark { position, sequence: 0 });
@@ -103,20 +89,20 @@ impl Publication {
                 return Watermark { position, sequence };
             }
             attempts += 1;
-            if attempts < SPINS { std::hint::spin_loop() } else { thread::yield_now() }
+            if attempts < SPINS { spin_loop() } else { thread::yield_now() }
         }
     }
 
     /// Reserves from the end of the log up to the position that `end_for` gives for that start.
     /// The range must then be published, or the failure latched.
     #[inline]
-    pub(super) fn reserve(&self, end_for: impl Fn(u64) -> Option<u64>) -> Option<u64> {
+    pub(in crate::log) fn reserve(&self, end_for: impl Fn(u64) -> Option<u64>) -> Option<u64> {
         self.reserved.fetch_update(SeqCst, SeqCst, end_for).ok()
     }
 
     /// Publishes a finished write, and returns once the watermark has passed it.
     #[inline]
-    pub(super) fn publish(&self, write: Range<u64>, operations: u64) -> Result<()> {
+    pub(in crate::log) fn publish(&self, write: Range<u64>, operations: u64) -> Result<()> {
         if !self.spin_until(write.start) {
             return self.sleep(write.end, Some((write.start, operations)));
         }
@@ -143,7 +129,7 @@ impl Publication {
             if self.front.sleepers.load(Relaxed) > 0 {
                 break;
             }
-            std::hint::spin_loop();
+            spin_loop();
         }
         false
     }
@@ -194,52 +180,5 @@ impl Publication {
         self.front.sleepers.store(queue.len(), SeqCst);
         drop(queue);
         woken.iter().for_each(|sleeper| sleeper.thread.unpark());
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::sync::atomic::AtomicBool;
-
-    use super::*;
-    use crate::Error;
-
-    #[test]
-    fn no_write_returns_before_all_earlier_ones_are_finished() {
-        const WRITES: usize = 40_000;
-        let publication = Publication::new(0, Arc::default());
-        let finished: Vec<_> = (0..WRITES).map(|_| AtomicBool::new(false)).collect();
-        let next = |start| (start < WRITES as u64).then_some(start + 1);
-        thread::scope(|scope| {
-            for _ in 0..8 {
-                scope.spawn(|| {
-                    while let Some(start) = publication.reserve(next) {
-                        if start % 97 == 0 {
-                            thread::yield_now();
-                        }
-                        finished[start as usize].store(true, Relaxed);
-                        publication.publish(start..start + 1, 3).unwrap();
-                        let recent = &finished[(start as usize).saturating_sub(8)..start as usize];
-                        assert!(recent.iter().all(|finished| finished.load(Relaxed)));
-                        let watermark = publication.watermark();
-                        assert!(watermark.position > start);
-                        assert_eq!(watermark.sequence, 3 * watermark.position);
-                    }
-                });
-            }
-        });
-        assert_eq!(publication.published(), WRITES as u64);
-    }
-
-    #[test]
-    fn a_write_behind_a_dead_one_fails_instead_of_hanging() {
-        let health = Arc::new(Health::default());
-        let publication = Publication::new(0, health.clone());
-        thread::scope(|scope| {
-            let behind = scope.spawn(|| publication.publish(10..20, 1));
-            health.fail(Error::panicked("the first writer died"));
-            assert!(matches!(behind.join().unwrap(), Err(Error::Panicked { .. })));
-        });
-        assert_eq!(publication.published(), 0);
     }
 }
