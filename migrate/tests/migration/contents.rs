@@ -75,6 +75,17 @@ fn pending_merges_stay_pending() {
 }
 
 #[test]
+fn merges_are_carried_over_when_no_options_file_names_an_operator() {
+    let site = Site::new();
+    let db = site.open_source("");
+    db.merge("a", "1").unwrap();
+    db.put("b", "2").unwrap();
+    drop(db);
+    files(&site.source, "OPTIONS-").iter().for_each(|file| fs::remove_file(file).unwrap());
+    site.assert_migrates_to(&rows(&[("a", "none+1"), ("b", "2")]));
+}
+
+#[test]
 fn rows_from_empty_to_larger_than_a_batch() {
     let site = Site::new();
     let expected = vec![

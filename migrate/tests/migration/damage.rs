@@ -33,6 +33,14 @@ fn a_flipped_bit_in_the_log() {
     }
 }
 
+/// RocksDB's default recovery would open without that write.
+#[test]
+fn a_flipped_bit_in_the_last_write() {
+    let (site, log) = logged("");
+    edit(&log, |bytes| *bytes.last_mut().unwrap() ^= 1);
+    assert!(site.refusal().to_string().contains("checksum mismatch"));
+}
+
 #[test]
 fn a_record_near_the_end_that_claims_to_run_past_it() {
     let (site, log) = logged("");

@@ -48,10 +48,12 @@ impl Display {
                 let _ = writeln!(io::stderr(), "{verb}: {status}");
             }
         }
+        self.bar.update(|bar| {
+            bar.set_len(progress.total);
+            bar.set_pos(progress.done);
+        });
         self.bar.set_prefix(verb);
         self.bar.set_message(status);
-        self.bar.set_length(progress.total);
-        self.bar.set_position(progress.done);
         if since.is_none() {
             self.bar.reset_eta();
         }
