@@ -133,14 +133,32 @@ pub enum Move {
 pub enum Answer {
     Skipped,
     Done,
-    /// The kind of error.
-    Failed(String),
+    Failed(Failure),
     Panicked,
     Absent,
     Present,
     Value(Bytes),
     Entry(Bytes, Bytes),
     Many(Vec<Answer>),
+}
+
+/// An error. Two are equal if their kinds are: messages name files, which differ.
+#[derive(Clone)]
+pub struct Failure {
+    pub kind: String,
+    pub message: String,
+}
+
+impl PartialEq for Failure {
+    fn eq(&self, other: &Self) -> bool {
+        self.kind == other.kind
+    }
+}
+
+impl fmt::Debug for Failure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}, {:?}", self.kind, self.message)
+    }
 }
 
 /// Bytes that print briefly.

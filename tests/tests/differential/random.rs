@@ -11,7 +11,7 @@ use crate::generator;
 
 const STEPS: usize = 3_000;
 const TIME_TO_REDUCE: Duration = Duration::from_secs(60);
-const MOST_STEPS_PRINTED: usize = 200;
+const MOST_STEPS_PRINTED: usize = 50;
 
 #[test]
 fn default_options() {

@@ -12,7 +12,9 @@ use super::rocksdb::{
     SnapshotWithThreadMode, WriteBatch, WriteOptions,
 };
 use super::{Db, KEY_MAY_EXIST_IS_EXACT};
-use crate::history::{Answer, At, Bytes, Change, Durability, Family, KeyRange, Move, SLOTS, Step};
+use crate::history::{
+    Answer, At, Bytes, Change, Durability, Failure, Family, KeyRange, Move, SLOTS, Step,
+};
 
 type Handle<'db> = Arc<BoundColumnFamily<'db>>;
 type Cursor<'db> = DBRawIteratorWithThreadMode<'db, Db>;
@@ -254,5 +256,5 @@ fn many<T>(items: impl IntoIterator<Item = T>, answer: impl FnMut(T) -> Answer) 
 }
 
 fn failed(error: Error) -> Answer {
-    Answer::Failed(format!("{:?}", error.kind()))
+    Answer::Failed(Failure { kind: format!("{:?}", error.kind()), message: error.into_string() })
 }
