@@ -1,0 +1,3 @@
+#![no_main]
+
+tidewal_fuzz::fuzz!(tidewal_fuzz::CONTROL);
