@@ -5,14 +5,15 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 step() { printf '\n== %s\n' "$1"; }
-tidewal() { cargo run --quiet --release -p tidewal-migrate -- "$@"; }
 
 step "Building"
-cargo build --release -p tidewal-migrate -p tidewal-bench
+# One build for both: `cargo run` on each would pick other features, and compile again.
+target=${CARGO_TARGET_DIR:-target}
+cargo build --release --target-dir "$target" -p tidewal-migrate -p tidewal-bench
+bin=$target/release
 
 # Not in TMPDIR, which is often memory: the benchmark is about the disk.
-mkdir -p target
-work=$(mktemp -d "$PWD/target/compare.XXXXXX")
+work=$(mktemp -d "$target/compare.XXXXXX")
 trap 'rm -rf "$work"' EXIT
 
 step "Writing a RocksDB database with four column families and blob files"
@@ -25,11 +26,11 @@ fi
 du -sh "$work/rocksdb"
 
 step "Migrating"
-tidewal migrate "$work/rocksdb" "$work/tidewal"
+"$bin/tidewal" migrate "$work/rocksdb" "$work/tidewal"
 
 step "Verifying"
-tidewal verify "$work/rocksdb" "$work/tidewal"
+"$bin/tidewal" verify "$work/rocksdb" "$work/tidewal"
 rm -rf "$work/rocksdb" "$work/tidewal"
 
 step "Benchmarking"
-cargo run --quiet --release -p tidewal-bench -- --quick --dir "$work"
+"$bin/tidewal-bench" --quick --dir "$work"
