@@ -13,6 +13,9 @@ const LZ4: u8 = 4;
 const LZ4_HIGH: u8 = 5;
 const ZSTD: u8 = 7;
 
+/// Deflate cannot make more of a byte than this, and Snappy and LZ4 make less.
+const MAX_TRUSTED_RATIO: usize = 1032;
+
 /// Decompresses blocks that share one dictionary, which may be empty.
 #[derive(Default)]
 pub(super) struct Decompressor {
@@ -33,25 +36,22 @@ impl Decompressor {
         let mut input = Input(&stored);
         let len = u32::try_from(input.varint()?);
         let len = len.map_err(|_| Finding::Malformed("a block is too long"))? as usize;
-        let mut block = vec![0; len];
-        let written = match codec {
-            SNAPPY => snap::raw::Decoder::new().decompress(&stored, &mut block).ok(),
-            ZLIB => self.inflate(input.0, &mut block),
-            BZIP2 => {
-                bzip2::bufread::BzDecoder::new(input.0).read_exact(&mut block).ok().map(|()| len)
+        let block = match codec {
+            SNAPPY | ZLIB | LZ4 | LZ4_HIGH if len / MAX_TRUSTED_RATIO > stored.len() => None,
+            SNAPPY => fill(len, |block| snap::raw::Decoder::new().decompress(&stored, block).ok()),
+            ZLIB => fill(len, |block| self.inflate(input.0, block)),
+            BZIP2 => grow(len, bzip2::bufread::BzDecoder::new(input.0)),
+            LZ4 | LZ4_HIGH => fill(len, |block| {
+                lz4_flex::block::decompress_into_with_dict(input.0, block, &self.dictionary).ok()
+            }),
+            ZSTD if len / MAX_TRUSTED_RATIO > stored.len() => {
+                let stream = zstd::Decoder::with_dictionary(input.0, &self.dictionary);
+                stream.ok().and_then(|stream| grow(len, stream))
             }
-            LZ4 | LZ4_HIGH => {
-                lz4_flex::block::decompress_into_with_dict(input.0, &mut block, &self.dictionary)
-                    .ok()
-            }
-            ZSTD => self.unzstd(input.0, &mut block),
+            ZSTD => fill(len, |block| self.unzstd(input.0, block)),
             _ => return Err(Finding::Malformed("a block uses an unknown compression codec")),
         };
-        if written == Some(len) {
-            Ok(block)
-        } else {
-            Err(Finding::Malformed("a block does not decompress"))
-        }
+        block.ok_or(Finding::Malformed("a block does not decompress"))
     }
 
     fn inflate(&self, input: &[u8], block: &mut [u8]) -> Option<usize> {
@@ -69,4 +69,15 @@ impl Decompressor {
         }
         self.zstd.as_mut()?.decompress_to_buffer(input, block).ok()
     }
+}
+
+fn fill(len: usize, decompress: impl FnOnce(&mut [u8]) -> Option<usize>) -> Option<Vec<u8>> {
+    let mut block = vec![0; len];
+    (decompress(&mut block)? == len).then_some(block)
+}
+
+/// Takes memory only as bytes come out, for a length that may be a lie.
+fn grow(len: usize, stream: impl Read) -> Option<Vec<u8>> {
+    let mut block = Vec::new();
+    (stream.take(len as u64).read_to_end(&mut block).ok()? == len).then_some(block)
 }

@@ -98,6 +98,22 @@ fn rows_from_empty_to_larger_than_a_batch() {
     site.assert_migrates_to(&expected);
 }
 
+/// A block's stated length is distrusted when it is far beyond its stored one. These are true.
+#[test]
+fn blocks_that_compress_as_far_as_each_codec_can() {
+    let expected = vec![(vec![0], vec![0; 4 << 20])];
+    for codec in
+        ["SnappyCompression", "ZlibCompression", "BZip2Compression", "LZ4Compression", "ZSTD"]
+    {
+        let site = Site::new();
+        let db = site.open_source(&format!("compression=k{codec}"));
+        put_all(&db, &expected);
+        db.flush().unwrap();
+        drop(db);
+        site.assert_migrates_to(&expected);
+    }
+}
+
 #[test]
 fn column_families_empty_dropped_and_oddly_named() {
     let names = ["default", "empty", "dropped", "a \"b\" #c: \\ [é]\n"];
