@@ -97,7 +97,7 @@ impl Generator {
         let most = if self.one_in(10) { 200 } else { 10 };
         let changes = self.several(most, |generator| {
             let family = generator.family();
-            // RocksDB applies half of a batch with a merge that it cannot take.
+            // After a batch with a merge that it cannot take, RocksDB refuses every write.
             std::iter::repeat_with(|| (family, generator.change(family)))
                 .find(|(_, change)| family.merges() || !matches!(change, Change::Merge(..)))
         });
