@@ -119,6 +119,10 @@ impl Error {
         Self::Panicked { thread, message: message.to_owned() }
     }
 
+    pub(crate) fn is_io(&self, kind: io::ErrorKind) -> bool {
+        matches!(self, Self::Io { source, .. } if source.kind() == kind)
+    }
+
     /// Whether the machine ran out of disk space or descriptors, which may pass.
     pub(crate) fn is_shortage(&self) -> bool {
         use rustix::io::Errno;

@@ -45,7 +45,14 @@ mod control;
 
 mod relocation;
 
+mod repair;
+
 mod db;
+
+#[cfg(test)]
+extern crate self as tidewal_engine;
+#[cfg(test)]
+mod faults;
 
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
@@ -57,6 +64,7 @@ pub use db::{Cursor, Database, Family, Op, Position, Snapshot, Stats, Unmerged};
 pub use error::{Error, Result};
 pub use fs::Value;
 pub use options::{Compression, FamilyOptions, Options, RelocationOptions, RelocationStrategy};
+pub use repair::{CheckReport, Loss, RepairReport};
 
 /// Identifies a column family in an [`Op`]. Ids are given out in order, and never twice.
 pub type FamilyId = u32;

@@ -37,6 +37,9 @@ pub struct Options {
     /// File descriptors kept for reading. Writing takes a few dozen more at most. 256 by default.
     pub max_open_files: usize,
     /// Bytes of files mapped for reading; the rest is read with `pread`. 64 GiB by default.
+    ///
+    /// With 0 nothing is mapped, for writing either, so that a bad sector is an error and never a
+    /// signal. That is slower.
     pub max_mapped_bytes: u64,
     /// Threads that write dirty buffers out. A quarter of the cores by default; 1 to 64.
     pub flusher_threads: usize,

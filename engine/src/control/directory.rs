@@ -16,7 +16,7 @@ fn own_entries(dir: &Dir) -> Result<Vec<String>> {
 }
 
 /// Reads the control file, or returns `None` if a database may be created here. Changes nothing.
-pub(super) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
+pub(crate) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
     let entries = own_entries(dir)?;
     if entries.iter().any(|name| name == UNFINISHED_MIGRATION) {
         return Err(Error::UnfinishedMigration { path: dir.path().to_owned() });

@@ -9,6 +9,9 @@
 //! A commit is appended and synced, and only then counted in `durable_len`. So a bad commit below
 //! that length is damage, and one beyond it was cut short by a crash. When the commits outgrow the
 //! state, a new file with a single commit is renamed over this one.
+//!
+//! Everything else can be rebuilt from the log, but not this, so `CONTROL.copy` gets the same bytes
+//! afterwards. It is never synced, and only repair reads it.
 
 use super::state::ControlState;
 use crate::base::Health;
@@ -25,22 +28,25 @@ const FIRST_COMMIT: usize = HEADER_LEN + CHECKSUM_LEN + 8;
 /// The file may grow by this, and by three times its first commit, before it is rewritten.
 const SLACK: u64 = 256 << 10;
 
-pub(super) struct ControlFile {
+pub(crate) struct ControlFile {
     dir: Dir,
     file: File,
+    /// `None` after it could not be written, until the next rewrite.
+    copy: Option<File>,
     contents: Contents,
 }
 
 /// What was read from a control file.
-pub(super) struct Contents {
+pub(crate) struct Contents {
     pub database_id: u64,
     pub state: ControlState,
     len: u64,
     first_commit_end: u64,
+    durable_len: u64,
 }
 
 impl Contents {
-    pub(super) fn read(file: &File) -> Result<Self> {
+    pub(crate) fn read(file: &File) -> Result<Self> {
         let damaged = |offset: usize, reason| Error::corruption(file.path(), offset as u64, reason);
         // The length field comes first: beside a running database, the file only grows after it.
         let start = file.read(0, FIRST_COMMIT)?;
@@ -61,9 +67,10 @@ impl Contents {
             len = end;
         }
         // With the length itself damaged, only the end of the file shows that nothing is missing.
-        match first_commit_end.filter(|_| len as u64 >= durable_len.unwrap_or(bytes.len() as u64)) {
+        let durable_len = durable_len.unwrap_or(bytes.len() as u64);
+        match first_commit_end.filter(|_| len as u64 >= durable_len) {
             Some(first_commit_end) => {
-                Ok(Self { database_id, state, len: len as u64, first_commit_end })
+                Ok(Self { database_id, state, len: len as u64, first_commit_end, durable_len })
             }
             None => Err(damaged(len, "a commit is damaged or missing")),
         }
@@ -97,7 +104,7 @@ fn encode_length(durable_len: u64, database_id: u64) -> Vec<u8> {
 
 impl ControlFile {
     /// Writes a whole file, and puts it in place of any other.
-    pub(super) fn create(
+    pub(crate) fn create(
         dir: &Dir,
         database_id: u64,
         state: ControlState,
@@ -119,29 +126,28 @@ impl ControlFile {
         bytes.extend(commit);
 
         dir.remove(FileName::NextControl)?;
-        let next = dir.create(FileName::NextControl)?;
-        next.write(0, &bytes)?;
-        next.sync()?;
+        let mut file = dir.create(FileName::NextControl)?;
+        file.write(0, &bytes)?;
+        health.latch(file.sync())?;
         // From here on, a failure leaves it unknown which of the two files a crash would keep.
-        let file = health.latch(
-            dir.rename(FileName::NextControl, FileName::Control)
-                .and_then(|()| dir.sync())
-                .and_then(|()| dir.open_to_write(FileName::Control)),
-        )?;
-        Ok(Self {
-            dir: dir.clone(),
-            file,
-            contents: Contents { database_id, state, len, first_commit_end: len },
-        })
+        health.latch(dir.rename(&mut file, FileName::Control))?;
+        health.latch(dir.sync())?;
+        let contents =
+            Contents { database_id, state, len, first_commit_end: len, durable_len: len };
+        Ok(Self { dir: dir.clone(), file, copy: write_copy(dir, &bytes), contents })
     }
 
     /// Reads the file, and makes sure that what it read is durable: its writer may have died first.
     pub(super) fn open(dir: &Dir) -> Result<Self> {
         let file = dir.open_to_write(FileName::Control)?;
         let contents = Contents::read(&file)?;
-        file.sync()?;
+        if contents.len > contents.durable_len {
+            file.rewrite(contents.durable_len..contents.len)?;
+            file.sync()?;
+        }
         dir.sync()?;
-        Ok(Self { dir: dir.clone(), file, contents })
+        let copy = write_copy(dir, &file.read(0, contents.len as usize)?);
+        Ok(Self { dir: dir.clone(), file, copy, contents })
     }
 
     pub(super) fn database_id(&self) -> u64 {
@@ -164,12 +170,22 @@ impl ControlFile {
             return Ok(());
         }
         let commit = encode_commit(&edits, len, database_id);
-        let len = len + commit.len() as u64;
-        self.file.write(self.contents.len, &commit)?;
+        let end = len + commit.len() as u64;
+        // A full disk cuts the commit short. After any other error it may be whole, and count.
+        self.file.write(len, &commit).inspect_err(|error| health.report(error.clone()))?;
         health.latch(self.file.sync())?;
-        (self.contents.state, self.contents.len) = (state, len);
-        health.latch(self.file.write(HEADER_LEN as u64, &encode_length(len, database_id)))
+        (self.contents.state, self.contents.len) = (state, end);
+        let length = encode_length(end, database_id);
+        self.copy.take_if(|copy| {
+            copy.write(len, &commit).and(copy.write(HEADER_LEN as u64, &length)).is_err()
+        });
+        health.latch(self.file.write(HEADER_LEN as u64, &length))
     }
+}
+
+fn write_copy(dir: &Dir, bytes: &[u8]) -> Option<File> {
+    let copy = dir.open_or_create(FileName::ControlCopy).ok()?;
+    copy.write(0, bytes).and_then(|()| copy.truncate(bytes.len() as u64)).ok().map(|()| copy)
 }
 
 #[cfg(test)]
@@ -214,13 +230,13 @@ mod tests {
     #[test]
     fn a_commit_that_was_cut_short_is_ignored_and_overwritten() {
         let (_temp, dir, control) = file_with_commits(1);
-        let torn = encode_commit(&[6, 99, 6, 100], control.contents.len, 9);
+        let torn = encode_commit(&[6, 99, 48], control.contents.len, 9);
         control.file.write(control.contents.len, &torn[..torn.len() - 1]).unwrap();
         let mut reopened = ControlFile::open(&dir).unwrap();
         assert_eq!(reopened.state(), control.state());
 
         let mut next = control.state().clone();
-        next.segments.insert(77);
+        next.segments.insert(77, 48);
         reopened.commit(next.clone(), &Health::default()).unwrap();
         assert_eq!(ControlFile::open(&dir).unwrap().state(), &next);
     }

@@ -76,7 +76,7 @@ fn some_state(rng: &mut Rng, cites_files: bool) -> ControlState {
     if cites_files {
         state.marks.synced.position = rng.u64(..1 << 40);
         state.marks.replay_from = rng.u64(..=state.marks.synced.position);
-        state.segments = (0..3).map(|_| rng.u64(..5) << 20).collect();
+        state.segments = (0..3).map(|_| (rng.u64(..5) << 20, rng.u64(..1 << 20))).collect();
     }
     state
 }

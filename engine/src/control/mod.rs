@@ -14,19 +14,18 @@ mod recovery;
 mod state;
 mod throttle;
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-pub(crate) use directory::{destroy, list_families};
+pub(crate) use directory::{destroy, inspect, list_families};
+pub(crate) use file::{Contents, ControlFile};
+pub(crate) use open::{Wanted, check_comparator, first_state, options_for};
+pub(crate) use state::{ControlState, FamilyImage, Marks};
 
-use self::file::ControlFile;
-use self::state::{ControlState, FamilyImage, Marks};
 use crate::base::Signal;
 use crate::fs::FileName;
-use crate::log::COLD_START;
 use crate::table::{Catalog, Context, Table, flush_below, horizon};
 use crate::{FamilyId, Result};
 
@@ -91,34 +90,20 @@ impl Store {
         tables: &[Arc<Table>],
         doomed: &[u64],
     ) -> Result<()> {
-        let Context { log, index, unsynced, health, .. } = &*self.context;
+        let Context { log, unsynced, health, .. } = &*self.context;
         health.check()?;
-        // The order matters. Runs captured after the replay position hold all that lies before it,
-        // and a watermark read after the runs lies beyond all that they hold.
+        // Before the runs are captured, so that they hold all that lies below it.
         let replay_from = horizon(tables, log.publication.published());
-        let families = tables.iter().map(|table| (table.id, FamilyImage::of(table))).collect();
-        let synced = log.publication.watermark();
-        let is_kept = |start: &u64| {
-            !(synced.position..COLD_START).contains(start) && doomed.binary_search(start).is_err()
-        };
-        let segments: BTreeSet<_> =
-            log.segments.list().iter().map(|(start, _)| start).filter(is_kept).collect();
-        let marks = Marks {
-            replay_from,
-            synced,
-            next_family: control.next_family,
-            next_index_file: index.next_number(),
-            cold_unused_from: control
-                .file
-                .state()
-                .marks
-                .cold_unused_from
-                .max(log.segments.end_below(u64::MAX)),
-        };
+        #[cfg(test)]
+        fail::fail_point!("capturing");
+        let before = Marks { next_family: control.next_family, ..control.file.state().marks };
+        let mut state = ControlState::capture(&self.context, tables, replay_from, before);
+        doomed.iter().for_each(|start| _ = state.segments.remove(start));
 
+        let synced = state.marks.synced;
         log.sync_through(synced.position)?;
         unsynced.sync()?;
-        control.file.commit(ControlState { marks, families, segments }, health)?;
+        control.file.commit(state, health)?;
         self.replay_from.store(replay_from, Relaxed);
         self.committed_at.store(synced.position, Relaxed);
         Ok(())
@@ -126,9 +111,11 @@ impl Store {
 
     /// Leaves a database that opens with nothing to replay. No other thread may be using it.
     pub(crate) fn close(&self) -> Result<()> {
-        self.context.health.check()?;
-        self.context.log.close()?;
-        flush_below(&self.catalog.live().0, self.context.log.publication.published())?;
+        let Context { log, health, pool, .. } = &*self.context;
+        pool.close();
+        health.check().inspect_err(|_| drop(log.sync_through(log.publication.published())))?;
+        log.close()?;
+        flush_below(&self.catalog.live().0, log.publication.published())?;
         self.commit(&[])
     }
 }

@@ -1,7 +1,6 @@
 //! Opens a store: checks the directory, locks it, matches the column families and recovers.
 
 use std::collections::BTreeMap;
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
@@ -17,7 +16,8 @@ use crate::fs::{Dir, DirLock, FileName};
 use crate::table::{Catalog, CellImage, Context, Table};
 use crate::{DEFAULT_FAMILY, Error, FamilyOptions, Options, Result};
 
-type Wanted = Vec<(String, FamilyOptions)>;
+/// Column families by name, with their options.
+pub(crate) type Wanted = Vec<(String, FamilyOptions)>;
 
 impl Store {
     /// Whatever is refused is refused before anything is changed.
@@ -27,6 +27,15 @@ impl Store {
             dir.create_all()?;
         }
         let lock = dir.lock()?;
+        Ok((Self::open_locked(dir, &lock, options, wanted)?, lock))
+    }
+
+    pub(crate) fn open_locked(
+        dir: &Dir,
+        _: &DirLock,
+        options: Options,
+        wanted: Wanted,
+    ) -> Result<Self> {
         let file = match plan(dir, &options, &wanted)? {
             Some(new) => ControlFile::create(dir, fresh_salt(), new, &Health::default())?,
             None => ControlFile::open(dir)?,
@@ -41,14 +50,14 @@ impl Store {
             marks.replay_from,
             marks.next_index_file,
         )?;
-        check_segments(&context, state)?;
+        state.missing_bytes(&context.log).next().map_or(Ok(()), Err)?;
         let tables = state.families.iter().map(|(&id, family)| {
             let cells = family.cells.values().cloned().collect();
             let options = options_for(&wanted, &family.name).cloned().unwrap_or_default();
             Table::open(&context, id, family.name.clone(), options, cells)
         });
         let catalog = Catalog::new(tables.collect::<Result<_>>()?);
-        recover(&context, &catalog, marks)?;
+        recover(&context, &catalog, state)?;
         context.index.remove_unused(&state.index_files())?;
         dir.remove(FileName::NextControl)?;
 
@@ -65,7 +74,7 @@ impl Store {
         if !missing.is_empty() {
             store.create_families(missing)?;
         }
-        Ok((store, lock))
+        Ok(store)
     }
 }
 
@@ -83,7 +92,7 @@ fn plan(dir: &Dir, options: &Options, wanted: &Wanted) -> Result<Option<ControlS
     }
 }
 
-fn first_state(default: Option<&FamilyOptions>) -> ControlState {
+pub(crate) fn first_state(default: Option<&FamilyOptions>) -> ControlState {
     let mut state = ControlState::default();
     let cells = BTreeMap::from([(None, CellImage::default())]);
     let family =
@@ -93,7 +102,7 @@ fn first_state(default: Option<&FamilyOptions>) -> ControlState {
     state
 }
 
-fn options_for<'a>(wanted: &'a Wanted, name: &str) -> Option<&'a FamilyOptions> {
+pub(crate) fn options_for<'a>(wanted: &'a Wanted, name: &str) -> Option<&'a FamilyOptions> {
     wanted.iter().find(|(other, _)| other == name).map(|(_, options)| options)
 }
 
@@ -122,32 +131,19 @@ fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> R
     if options.require_all_families && !left_out.is_empty() {
         return Err(Error::FamiliesNotOpened(left_out));
     }
-    for FamilyImage { name, comparator: stored, .. } in state.families.values() {
-        let given = comparator_name(options_for(wanted, name));
-        if given != *stored {
-            let [stored, given] = [stored, &given].map(|name| {
-                name.as_ref().map_or("bytewise order".into(), |name| format!("comparator {name:?}"))
-            });
-            let message = format!(
-                "column family {name:?} was written with {stored}, and is opened with {given}"
-            );
-            return Err(Error::InvalidArgument(message));
-        }
-    }
-    Ok(())
+    state.families.values().try_for_each(|family| check_comparator(family, wanted))
 }
 
-fn check_segments(context: &Arc<Context>, state: &ControlState) -> Result<()> {
-    let segments = context.log.segments.list();
-    match state
-        .segments
-        .iter()
-        .find(|&&start| segments.find(start).is_none_or(|(_, offset)| offset > 0))
-    {
-        Some(&start) => {
-            let path = context.log.dir().path_of(FileName::Segment(start));
-            Err(Error::corruption(&path, 0, "the file is missing"))
-        }
-        None => Ok(()),
+pub(crate) fn check_comparator(family: &FamilyImage, wanted: &Wanted) -> Result<()> {
+    let FamilyImage { name, comparator: stored, .. } = family;
+    let given = comparator_name(options_for(wanted, name));
+    if given == *stored {
+        return Ok(());
     }
+    let [stored, given] = [stored, &given].map(|name| {
+        name.as_ref().map_or("bytewise order".into(), |name| format!("comparator {name:?}"))
+    });
+    Err(Error::InvalidArgument(format!(
+        "column family {name:?} was written with {stored}, and is opened with {given}"
+    )))
 }

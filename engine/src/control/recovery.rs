@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::state::Marks;
+use super::state::ControlState;
 use crate::base::cores;
 use crate::fs::{FileName, StoredFile};
 use crate::log::{COLD_START, Chunk, Record, SEGMENT_HEADER_LEN, Scanner, Watermark};
@@ -35,8 +35,8 @@ impl Segment {
     }
 }
 
-pub(super) fn recover(context: &Context, catalog: &Catalog, marks: Marks) -> Result<()> {
-    let log = &context.log;
+pub(super) fn recover(context: &Context, catalog: &Catalog, state: &ControlState) -> Result<()> {
+    let (log, marks) = (&context.log, state.marks);
     let mut segments: Vec<_> = (log.segments.list().iter())
         .map(|(start, file)| Segment { start, file: file.clone(), end: None })
         .filter(|segment| segment.start < COLD_START && segment.file_end() >= marks.replay_from)
@@ -64,10 +64,11 @@ pub(super) fn recover(context: &Context, catalog: &Catalog, marks: Marks) -> Res
         })??;
 
     let end = replay.end;
-    if end.position < marks.synced.position.max(log.synced()) {
+    let synced = marks.synced.position.max(log.synced());
+    if end.position < synced {
         return Err(blame(context, &segments, end.position));
     }
-    cut(context, &segments)?;
+    cut(context, state, &segments, synced)?;
     log.publication.skip_to(end);
     log.resume();
     Ok(())
@@ -200,24 +201,33 @@ fn has_header(context: &Context, segment: &Segment) -> bool {
     matches!(scanner.and_then(|scanner| scanner.header(&context.log)), Ok(Some(_)))
 }
 
-/// Makes what was replayed durable, and removes for good whatever lies beyond it.
-fn cut(context: &Context, segments: &[Segment]) -> Result<()> {
+/// Makes what was replayed durable, and removes for good whatever neither the log nor the control
+/// file leads to.
+fn cut(context: &Context, state: &ControlState, replayed: &[Segment], synced: u64) -> Result<()> {
     let (log, dir) = (&context.log, context.log.dir());
-    let is_settled = |segment: &&Segment| {
-        segment.end.is_some_and(|end| end == segment.file_end() && end <= log.synced())
-    };
-    let unsettled: Vec<_> = segments.iter().filter(|segment| !is_settled(segment)).collect();
-    for &Segment { start, end, .. } in unsettled.iter().copied() {
+    let mut has_changed = false;
+    for (start, stored) in log.segments.list().clone().iter() {
         let name = FileName::Segment(start);
-        if let Some(end) = end {
-            let file = dir.open_to_write(name)?;
-            file.truncate(end - start)?;
-            file.sync()?;
-            log.segments.insert(start, &context.pool.existing(name)?);
-        } else {
-            log.segments.remove(&[start]);
-            dir.remove(name)?;
+        let end = replayed
+            .binary_search_by_key(&start, |segment| segment.start)
+            .ok()
+            .and_then(|index| replayed[index].end);
+        let unsynced = end.map_or(0..0, |end| synced.clamp(start, end) - start..end - start);
+        match end.map(|end| end - start).or(state.segments.get(&start).copied()) {
+            Some(len) if len == stored.size() && unsynced.is_empty() => continue,
+            Some(len) => {
+                let file = dir.open_to_write(name)?;
+                file.truncate(len)?;
+                file.rewrite(unsynced)?;
+                file.sync()?;
+                log.segments.insert(start, &context.pool.existing(name)?);
+            }
+            None => {
+                log.segments.remove(&[start]);
+                dir.remove(name)?;
+            }
         }
+        has_changed = true;
     }
-    if unsettled.is_empty() { Ok(()) } else { dir.sync() }
+    if has_changed { dir.sync() } else { Ok(()) }
 }

@@ -6,36 +6,39 @@
 //! 3 remove family   id
 //! 4 set cell        id  lower:optional  replay_from  count  run * count
 //! 5 remove cell     id  lower:optional
-//! 6 add segment     start
+//! 6 set segment     start  durable_len
 //! 7 remove segment  start
 //! ```
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::sync::Arc;
 
-use crate::FamilyId;
 use crate::base::codec::{Reader, put_bytes, put_optional, put_varint};
-use crate::log::{COLD_START, Watermark};
+use crate::fs::FileName;
+use crate::log::{COLD_START, Log, Watermark};
 use crate::run::RunInfo;
-use crate::table::{CellImage, Table};
+use crate::table::{CellImage, Context, Table};
+use crate::{Error, FamilyId};
 
 const MARKS: u8 = 1;
 const ADD_FAMILY: u8 = 2;
 const REMOVE_FAMILY: u8 = 3;
 const SET_CELL: u8 = 4;
 const REMOVE_CELL: u8 = 5;
-const ADD_SEGMENT: u8 = 6;
+const SET_SEGMENT: u8 = 6;
 const REMOVE_SEGMENT: u8 = 7;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct ControlState {
+pub(crate) struct ControlState {
     pub marks: Marks,
     pub families: BTreeMap<FamilyId, FamilyImage>,
-    /// The segments that must exist. Newer ones are found by following the log.
-    pub segments: BTreeSet<u64>,
+    /// The segments that must exist, by start, and how much of each is durable. Newer ones are
+    /// found by following the log.
+    pub segments: BTreeMap<u64, u64>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(super) struct Marks {
+pub(crate) struct Marks {
     /// The runs hold every record below this.
     pub replay_from: u64,
     /// The log is durable up to here, and no run holds anything newer.
@@ -46,7 +49,7 @@ pub(super) struct Marks {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct FamilyImage {
+pub(crate) struct FamilyImage {
     pub name: String,
     pub comparator: Option<String>,
     /// By the bytes of their lower bounds, which under a comparator is not their order.
@@ -54,7 +57,7 @@ pub(super) struct FamilyImage {
 }
 
 impl FamilyImage {
-    pub(super) fn of(table: &Table) -> Self {
+    fn of(table: &Table) -> Self {
         let cells = table.map_cells(|cell| cell.image()).into_iter();
         Self {
             name: table.name.clone(),
@@ -87,6 +90,51 @@ fn put_edit(out: &mut Vec<u8>, tag: u8, fields: &[u64]) {
 }
 
 impl ControlState {
+    /// The state of `tables`, whose runs must hold every record below `replay_from`. It may be
+    /// committed once the log is durable up to its `synced` mark and the unsynced files are synced.
+    pub(crate) fn capture(
+        context: &Context,
+        tables: &[Arc<Table>],
+        replay_from: u64,
+        before: Marks,
+    ) -> Self {
+        let log = &context.log;
+        let families = tables.iter().map(|table| (table.id, FamilyImage::of(table))).collect();
+        // Read after the runs, it lies beyond all that they hold.
+        let synced = log.publication.watermark();
+        let segments = log.segments.list();
+        let segments = segments.iter().filter_map(|(start, file)| match file.size() {
+            size if start >= COLD_START => Some((start, size)),
+            _ if start >= synced.position => None,
+            // Still active.
+            0 => Some((start, synced.position - start)),
+            size => Some((start, size.min(synced.position - start))),
+        });
+        let marks = Marks {
+            replay_from,
+            synced,
+            next_family: before.next_family,
+            next_index_file: context.index.next_number(),
+            cold_unused_from: before.cold_unused_from.max(log.segments.end_below(u64::MAX)),
+        };
+        Self { marks, families, segments: segments.collect() }
+    }
+
+    /// An error for each listed segment that is gone or too short.
+    pub(crate) fn missing_bytes(&self, log: &Log) -> impl Iterator<Item = Error> {
+        let segments = log.segments.list();
+        self.segments.iter().filter_map(move |(&start, &len)| match segments.find(start) {
+            Some((file, 0)) => {
+                (file.size() < len).then(|| file.damaged(file.size(), "the file ends too soon"))
+            }
+            _ => Some(Error::corruption(
+                &log.dir().path_of(FileName::Segment(start)),
+                0,
+                "the file is missing",
+            )),
+        })
+    }
+
     pub(super) fn index_files(&self) -> BTreeSet<u64> {
         let cells = self.families.values().flat_map(|family| family.cells.values());
         cells.flat_map(|cell| &cell.runs).map(|run| run.file).collect()
@@ -121,9 +169,13 @@ impl ControlState {
             }
             family.put_cell_edits(id, before, &mut out);
         }
-        for &start in self.segments.symmetric_difference(&before.segments) {
-            let tag = if self.segments.contains(&start) { ADD_SEGMENT } else { REMOVE_SEGMENT };
-            put_edit(&mut out, tag, &[start]);
+        for &start in before.segments.keys().filter(|start| !self.segments.contains_key(start)) {
+            put_edit(&mut out, REMOVE_SEGMENT, &[start]);
+        }
+        for (&start, &len) in
+            self.segments.iter().filter(|(start, len)| before.segments.get(start) != Some(len))
+        {
+            put_edit(&mut out, SET_SEGMENT, &[start, len]);
         }
         out
     }
@@ -170,8 +222,8 @@ impl ControlState {
                     cells.remove(&lower)?;
                 }
             }
-            ADD_SEGMENT => self.segments.insert(reader.varint()?).then_some(())?,
-            REMOVE_SEGMENT => self.segments.remove(&reader.varint()?).then_some(())?,
+            SET_SEGMENT => drop(self.segments.insert(reader.varint()?, reader.varint()?)),
+            REMOVE_SEGMENT => self.segments.remove(&reader.varint()?).map(drop)?,
             _ => return None,
         }
         Some(())
@@ -187,7 +239,7 @@ pub(super) mod tests {
         let mut state = ControlState::default();
         state.marks.next_family = 4;
         state.marks.synced = Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..) };
-        state.segments = (0..5).map(|_| rng.u64(..8)).collect();
+        state.segments = (0..5).map(|_| (rng.u64(..8), rng.u64(..2))).collect();
         for id in (0..3).map(|_| rng.u32(..4)).collect::<Vec<_>>() {
             let lowers: Vec<_> =
                 (0..4).map(|_| Some(vec![7; rng.usize(..5)])).chain([None]).collect();

@@ -22,13 +22,23 @@ impl Store {
     /// Returns when a write of this many operations may go ahead.
     #[inline]
     pub(crate) fn throttle(&self, operations: usize) -> Result<()> {
+        self.throttle_unless(operations, || false)
+    }
+
+    /// Likewise for a background thread, which must not wait for others that have been stopped.
+    #[inline]
+    pub(crate) fn throttle_unless(
+        &self,
+        operations: usize,
+        gives_up: impl Fn() -> bool,
+    ) -> Result<()> {
         let context = &*self.context;
         let (slow_level, _) = context.budget.slow_and_stop_levels();
         if context.budget.dirty() > slow_level
             || context.log.syncer_is_behind()
             || self.is_commit_due()
         {
-            return self.hold_back(operations);
+            return self.hold_back(operations, &gives_up);
         }
         Ok(())
     }
@@ -42,14 +52,14 @@ impl Store {
     }
 
     #[cold]
-    fn hold_back(&self, operations: usize) -> Result<()> {
+    fn hold_back(&self, operations: usize, gives_up: &dyn Fn() -> bool) -> Result<()> {
         let context = &*self.context;
         if context.log.syncer_is_behind() {
             context.log.sync_sealed()?;
         }
         let (slow_level, stop_level) = context.budget.slow_and_stop_levels();
         let mut stopped_since = None;
-        loop {
+        while !gives_up() {
             if self.is_commit_due() {
                 self.commit_wanted.raise();
             }
@@ -72,6 +82,7 @@ impl Store {
             context.health.check_progress(*stopped_since.get_or_insert_with(Instant::now))?;
             sleep(PAUSE);
         }
+        Ok(())
     }
 
     /// The checkpointer's work: flushes the cells that hold replay back, and commits.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Snapshot;
 use crate::base::{Direction, Gap};
-use crate::table::{Chain, Rows, Table};
+use crate::table::{Chain, Registration, Rows, Table};
 use crate::{Bounds, Error, Result, Value};
 
 /// A seek fetches one row. Each batch that is used up makes the next this much longer, up to a limit.
@@ -91,6 +91,12 @@ impl Cursor {
     #[inline]
     pub fn move_prev(&mut self) -> Result<()> {
         self.step(Direction::Backward)
+    }
+
+    /// Lets go of the moment that it sees, and takes the present. It then stands on no key.
+    pub fn refresh(&mut self) {
+        self.snapshot = Snapshot(Arc::new(Registration::new(&self.table.context)));
+        self.rows.clear();
     }
 
     /// The key that it stands on.

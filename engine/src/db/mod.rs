@@ -21,6 +21,7 @@ use crate::base::Signal;
 use crate::control::{self, Store};
 use crate::fs::{Dir, DirLock};
 use crate::relocation::Relocator;
+use crate::repair::{self, CheckReport, RepairReport};
 use crate::table::Table;
 use crate::{Error, FamilyOptions, Options, Result};
 
@@ -84,6 +85,24 @@ impl Database {
     /// Deletes a database that is not open, if there is one. Files that are not ours stay.
     pub fn destroy(path: impl AsRef<Path>) -> Result<()> {
         control::destroy(&Dir::at(path.as_ref())?)
+    }
+
+    /// Verifies every checksum and every index entry of a database that is not open, and changes
+    /// nothing. Damage is reported, not returned as an error.
+    pub fn check(path: impl AsRef<Path>) -> Result<CheckReport> {
+        repair::check(&Dir::at(path.as_ref())?)
+    }
+
+    /// Salvages what can be read of a database that is not open, and says what that cost.
+    ///
+    /// A damaged index is rebuilt from the log. Copies of the damaged files are kept in the
+    /// subdirectory `damaged`. Of `families`, only comparators are used, and all must be given.
+    pub fn repair(
+        path: impl AsRef<Path>,
+        options: Options,
+        families: Vec<(String, FamilyOptions)>,
+    ) -> Result<RepairReport> {
+        repair::repair(&Dir::at(path.as_ref())?, options.clamped(), &families)
     }
 
     /// Makes every write durable, ends the background threads and releases the directory.

@@ -1,7 +1,7 @@
 //! The write path: check, throttle, reserve, copy, index, publish.
 
 use super::{Database, Family, Position};
-use crate::log::{Record, RecordKind};
+use crate::log::{Purpose, Record, RecordKind};
 use crate::table::{Table, Tables};
 use crate::{Error, FamilyId, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 
@@ -136,10 +136,11 @@ impl Database {
         let store = &self.shared.store;
         let tables = store.catalog.live();
         let mut compressed_values = Vec::new();
-        let mut body_len = 0;
+        let (mut body_len, mut purpose) = (0, Purpose::Free);
         for (index, record) in ops.iter().map(Op::record).enumerate() {
             let (_, compressed) = prepare(&tables, &record)?;
             body_len += record.stored_as(compressed.as_deref()).encoded_len() as u64;
+            purpose = purpose.min(record.purpose());
             compressed_values.extend(compressed.map(|value| (index, value)));
         }
         store.throttle(ops.len())?;
@@ -147,7 +148,8 @@ impl Database {
 
         let body_len_bytes = body_len.to_le_bytes();
         let header = Record::new(RecordKind::Batch, 0, &[], &body_len_bytes);
-        let mut reservation = store.context.log.reserve(header.encoded_len() as u64 + body_len)?;
+        let mut reservation =
+            store.context.log.reserve(header.encoded_len() as u64 + body_len, purpose)?;
         reservation.append(&header, header.encoded_len());
         let mut compressed_values = compressed_values.iter().peekable();
         let mut operations = 0;

@@ -1,22 +1,25 @@
 //! The database directory.
 
 use std::fs::{self, OpenOptions, TryLockError};
-use std::io::ErrorKind;
+use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
+use std::sync::{Arc, OnceLock};
 
-use super::{File, FileName};
+use super::{Call, File, FileName};
 use crate::{Error, Result};
 
 #[derive(Clone)]
 pub(crate) struct Dir {
     /// Absolute, so that the process may change its working directory.
     path: PathBuf,
+    /// Kept from its first use, so that a sync cannot fail for want of a descriptor.
+    handle: Arc<OnceLock<fs::File>>,
 }
 
 impl Dir {
     pub(crate) fn at(path: &Path) -> Result<Self> {
         let path = std::path::absolute(path).map_err(|error| Error::io("resolve", path, error))?;
-        Ok(Self { path })
+        Ok(Self { path, handle: Arc::default() })
     }
 
     pub(crate) fn path(&self) -> &Path {
@@ -27,23 +30,33 @@ impl Dir {
         self.path.join(name.to_string())
     }
 
+    fn handle(&self) -> Result<&fs::File> {
+        if let Some(handle) = self.handle.get() {
+            return Ok(handle);
+        }
+        let opened = Call::Open.make(&self.path, || fs::File::open(&self.path))?;
+        Ok(self.handle.get_or_init(|| opened))
+    }
+
     /// Creates the directory and its missing parents, durably.
     pub(crate) fn create_all(&self) -> Result<()> {
         let missing: Vec<_> = self.path.ancestors().take_while(|path| !path.exists()).collect();
-        fs::create_dir_all(&self.path).map_err(|error| Error::io("create", &self.path, error))?;
-        missing.iter().filter_map(|path| path.parent()).try_for_each(sync_dir)
+        Call::Create.make(&self.path, || fs::create_dir_all(&self.path))?;
+        // Its own parent in any case: whoever made the directory may not have synced that.
+        let parents = missing.iter().skip(1).copied().chain([&*self.path]).filter_map(Path::parent);
+        parents.into_iter().try_for_each(|parent| match Self::at(parent)?.sync() {
+            Err(error) if error.is_io(ErrorKind::PermissionDenied) => Ok(()),
+            synced => synced,
+        })
     }
 
     /// The names of all entries, sorted; none if the directory is missing.
     pub(crate) fn entries(&self) -> Result<Vec<String>> {
-        let list = || -> std::io::Result<Vec<String>> {
+        let list = || -> io::Result<Vec<String>> {
             let entries = fs::read_dir(&self.path)?;
             entries.map(|entry| Ok(entry?.file_name().to_string_lossy().into_owned())).collect()
         };
-        let mut names = match list() {
-            Err(error) if error.kind() == ErrorKind::NotFound => Vec::new(),
-            names => names.map_err(|error| Error::io("list", &self.path, error))?,
-        };
+        let mut names = or_if_missing(Call::List.make(&self.path, list), Vec::new())?;
         names.sort();
         Ok(names)
     }
@@ -57,33 +70,66 @@ impl Dir {
 
     pub(crate) fn len_of(&self, name: FileName) -> Result<u64> {
         let path = self.path_of(name);
-        Ok(fs::metadata(&path).map_err(|error| Error::io("inspect", &path, error))?.len())
+        Ok(Call::Inspect.make(&path, || fs::metadata(&path))?.len())
+    }
+
+    /// The bytes that can still be written to this file system.
+    pub(crate) fn free_bytes(&self) -> Result<u64> {
+        let handle = self.handle()?;
+        let space = Call::Inspect.make(&self.path, || Ok(rustix::fs::fstatvfs(handle)?))?;
+        // Some file systems report nothing at all.
+        Ok(if space.f_blocks == 0 {
+            u64::MAX
+        } else {
+            space.f_bavail.saturating_mul(space.f_frsize)
+        })
+    }
+
+    /// Whether writing to allocated space can never run out of room. It can where the file system
+    /// copies on write or is remote, and through a map that would be a signal and not an error.
+    #[cfg(target_os = "linux")]
+    pub(crate) fn honours_allocation(&self) -> Result<bool> {
+        // ext2 to ext4, XFS, tmpfs and F2FS; and overlayfs, which nearly always lies on one of them.
+        const IN_PLACE: [u32; 5] = [0xef53, 0x5846_5342, 0x0102_1994, 0xf2f5_2010, 0x794c_7630];
+        let handle = self.handle()?;
+        let kind = Call::Inspect.make(&self.path, || Ok(rustix::fs::fstatfs(handle)?))?.f_type;
+        Ok(IN_PLACE.contains(&(kind as u32)))
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    pub(crate) fn honours_allocation(&self) -> Result<bool> {
+        Ok(false)
     }
 
     pub(crate) fn open(&self, name: FileName) -> Result<File> {
-        File::open(self.path_of(name), OpenOptions::new().read(true))
+        File::open(Call::Open, self.path_of(name), OpenOptions::new().read(true))
     }
 
     pub(crate) fn open_to_write(&self, name: FileName) -> Result<File> {
-        File::open(self.path_of(name), OpenOptions::new().read(true).write(true))
+        File::open(Call::Open, self.path_of(name), OpenOptions::new().read(true).write(true))
     }
 
     pub(crate) fn open_or_create(&self, name: FileName) -> Result<File> {
-        File::open(self.path_of(name), OpenOptions::new().read(true).write(true).create(true))
+        File::open(
+            Call::Create,
+            self.path_of(name),
+            OpenOptions::new().read(true).write(true).create(true),
+        )
     }
 
     /// Fails if the file exists, so that no mistake can overwrite data.
     pub(crate) fn create(&self, name: FileName) -> Result<File> {
-        File::open(self.path_of(name), OpenOptions::new().read(true).write(true).create_new(true))
+        File::open(
+            Call::Create,
+            self.path_of(name),
+            OpenOptions::new().read(true).write(true).create_new(true),
+        )
     }
 
     /// Succeeds if the file is already gone.
     pub(crate) fn remove(&self, name: FileName) -> Result<()> {
         let path = self.path_of(name);
-        match fs::remove_file(&path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
-            removed => removed.map_err(|error| Error::io("remove", &path, error)),
-        }
+        or_if_missing(Call::Remove.make(&path, || fs::remove_file(&path)), ())
     }
 
     /// Removes the directory itself, unless something is left in it or it is a mount point or link.
@@ -91,46 +137,78 @@ impl Dir {
         let _ = fs::remove_dir(&self.path);
     }
 
-    pub(crate) fn rename(&self, from: FileName, to: FileName) -> Result<()> {
-        let from = self.path_of(from);
-        fs::rename(&from, self.path_of(to)).map_err(|error| Error::io("rename", &from, error))
+    /// Preserves a file as it is now in a subdirectory, under a name that is not taken there.
+    pub(crate) fn keep_copy(&self, name: FileName, subdirectory: &str) -> Result<PathBuf> {
+        let keep = Self::at(&self.path.join(subdirectory))?;
+        keep.create_all()?;
+        let taken = keep.entries()?;
+        let numbered = (2..).map(|number| format!("{name}.{number}"));
+        let free =
+            [name.to_string()].into_iter().chain(numbered).find(|name| !taken.contains(name));
+        let path = keep.path.join(free.unwrap_or_default());
+        let copy = File::open(Call::Create, path, OpenOptions::new().write(true).create_new(true))?;
+        copy.write(0, &self.open(name)?.read_remains(0..u64::MAX)?)?;
+        copy.sync()?;
+        keep.sync()?;
+        Ok(copy.path)
+    }
+
+    pub(crate) fn rename(&self, file: &mut File, to: FileName) -> Result<()> {
+        let to = self.path_of(to);
+        Call::RenameTo(&to).make(&file.path, || fs::rename(&file.path, &to))?;
+        file.path = to;
+        Ok(())
     }
 
     /// Makes creations, renames and removals durable.
     pub(crate) fn sync(&self) -> Result<()> {
-        sync_dir(&self.path)
+        let handle = self.handle()?;
+        Call::SyncDirectory.make(&self.path, || handle.sync_all())
     }
 
     /// Excludes every other opener, in this process too. The lock is `flock`'s, which belongs to
     /// the descriptor: closing another one, as a refused opener does, does not release it.
     pub(crate) fn lock(&self) -> Result<DirLock> {
-        let path = self.path_of(FileName::Lock);
-        let file = OpenOptions::new().write(true).create(true).truncate(false).open(&path);
-        let file = file.map_err(|error| Error::io("open", &path, error))?;
-        match file.try_lock() {
-            Ok(()) if is_still_named(&file, &path) => Ok(DirLock(file)),
-            // A `destroy` removed the file between our open and our lock.
-            Ok(()) | Err(TryLockError::WouldBlock) => Err(Error::Locked { path }),
-            Err(TryLockError::Error(error)) => Err(Error::io("lock", &path, error)),
-        }
+        self.handle()?;
+        DirLock::take(self.open_or_create(FileName::Lock)?, fs::File::try_lock)
+    }
+
+    /// Excludes writers, and changes nothing. With no lock file there is none to exclude.
+    pub(crate) fn lock_to_read(&self) -> Result<Option<DirLock>> {
+        let file = or_if_missing(self.open(FileName::Lock).map(Some), None)?;
+        file.map(|file| DirLock::take(file, fs::File::try_lock_shared)).transpose()
     }
 }
 
-fn is_still_named(file: &fs::File, path: &Path) -> bool {
-    use std::os::unix::fs::MetadataExt;
-    matches!((file.metadata(), fs::metadata(path)), (Ok(a), Ok(b)) if a.ino() == b.ino())
+pub(crate) fn or_if_missing<T>(result: Result<T>, otherwise: T) -> Result<T> {
+    match result {
+        Err(error) if error.is_io(ErrorKind::NotFound) => Ok(otherwise),
+        result => result,
+    }
 }
 
-fn sync_dir(path: &Path) -> Result<()> {
-    let synced = fs::File::open(path).and_then(|dir| dir.sync_all());
-    synced.map_err(|error| Error::io("sync", path, error))
-}
+pub(crate) struct DirLock(File);
 
-pub(crate) struct DirLock(fs::File);
+impl DirLock {
+    fn take(
+        file: File,
+        lock: fn(&fs::File) -> std::result::Result<(), TryLockError>,
+    ) -> Result<Self> {
+        use std::os::unix::fs::MetadataExt;
+        let is_ours = Call::Lock.make(&file.path, || match lock(&file.inner) {
+            // A `destroy` may have removed the file between our open and our lock.
+            Ok(()) => Ok(fs::metadata(&file.path).map(|named| named.ino()).ok()
+                == Some(file.inner.metadata()?.ino())),
+            Err(TryLockError::WouldBlock) => Ok(false),
+            Err(TryLockError::Error(error)) => Err(error),
+        })?;
+        if is_ours { Ok(Self(file)) } else { Err(Error::Locked { path: file.path }) }
+    }
+}
 
 impl Drop for DirLock {
     fn drop(&mut self) {
         // Closing is not enough while a child process between fork and exec shares the descriptor.
-        let _ = self.0.unlock();
+        let _ = self.0.inner.unlock();
     }
 }

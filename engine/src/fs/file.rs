@@ -5,78 +5,113 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
+use super::Call;
 use crate::{Error, Result};
+
+/// Bytes handled at once where a range may be of any length.
+const STRIDE: u64 = 1 << 20;
 
 pub(crate) struct File {
     pub(super) inner: std::fs::File,
-    path: PathBuf,
+    pub(super) path: PathBuf,
+}
+
+fn strides(range: Range<u64>, len: u64) -> impl Iterator<Item = (u64, usize)> {
+    range
+        .clone()
+        .step_by(len as usize)
+        .map(move |offset| (offset, (range.end - offset).min(len) as usize))
 }
 
 impl File {
-    pub(super) fn open(path: PathBuf, options: &std::fs::OpenOptions) -> Result<Self> {
-        let inner = options.open(&path).map_err(|error| Error::io("open", &path, error))?;
-        Ok(Self { inner, path })
+    pub(super) fn open(
+        call: Call<'_>,
+        path: PathBuf,
+        options: &std::fs::OpenOptions,
+    ) -> Result<Self> {
+        Ok(Self { inner: call.make(&path, || options.open(&path))?, path })
     }
 
     pub(crate) fn path(&self) -> &Path {
         &self.path
     }
 
-    pub(super) fn checked<T>(&self, action: &'static str, result: std::io::Result<T>) -> Result<T> {
-        result.map_err(|error| Error::io(action, &self.path, error))
-    }
-
     pub(crate) fn len(&self) -> Result<u64> {
-        Ok(self.checked("inspect", self.inner.metadata())?.len())
+        Ok(Call::Inspect.make(&self.path, || self.inner.metadata())?.len())
     }
 
-    /// Fills `buffer`. We read only what we wrote, so a file that is too short is damaged.
-    pub(crate) fn read_into(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
-        match self.inner.read_exact_at(buffer, offset) {
-            Err(error) if error.kind() == ErrorKind::UnexpectedEof => {
+    /// We read only what we wrote, so a file that is too short is damaged.
+    pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; len];
+        match Call::Read.make(&self.path, || self.inner.read_exact_at(&mut bytes, offset)) {
+            Err(error) if error.is_io(ErrorKind::UnexpectedEof) => {
                 Err(Error::corruption(&self.path, offset, "the file ends too soon"))
             }
-            read => self.checked("read", read),
+            read => read.map(|()| bytes),
         }
     }
 
-    pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {
-        let mut bytes = vec![0; len];
-        self.read_into(offset, &mut bytes)?;
-        Ok(bytes)
+    /// As much of `range` as the file has, with zeros for the sectors that cannot be read.
+    pub(crate) fn read_remains(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let range = range.start..range.end.min(self.len()?).max(range.start);
+        let by_sector = |_| {
+            let read = |(offset, len)| self.read(offset, len).unwrap_or_else(|_| vec![0; len]);
+            Ok(strides(range.clone(), 512).flat_map(read).collect())
+        };
+        self.read(range.start, (range.end - range.start) as usize).or_else(by_sector)
     }
 
     pub(crate) fn write(&self, offset: u64, bytes: &[u8]) -> Result<()> {
-        self.checked("write", self.inner.write_all_at(bytes, offset))
+        Call::Write(offset as usize..offset as usize + bytes.len())
+            .make(&self.path, || self.inner.write_all_at(bytes, offset))
+    }
+
+    /// Writes `range` over itself. After a failed sync the kernel may go on serving pages that it
+    /// never wrote, and takes them for clean; this makes the next sync write them.
+    pub(crate) fn rewrite(&self, range: Range<u64>) -> Result<()> {
+        match strides(range, STRIDE)
+            .try_for_each(|(offset, len)| self.write(offset, &self.read(offset, len)?))
+        {
+            // Where writing in place takes new space, this must not keep a full disk from opening.
+            Err(error) if error.is_shortage() => Ok(()),
+            written => written,
+        }
     }
 
     pub(crate) fn truncate(&self, len: u64) -> Result<()> {
-        self.checked("truncate", self.inner.set_len(len))
+        Call::Truncate.make(&self.path, || self.inner.set_len(len))
     }
 
     pub(crate) fn sync(&self) -> Result<()> {
-        self.checked("sync", self.inner.sync_data())
+        Call::Sync(None).make(&self.path, || self.inner.sync_data())
     }
 
     /// Extends the file over `range` with zeros that have disk blocks behind them, so that a full
     /// disk is an error here and not a signal when the range is written through a map.
     pub(crate) fn allocate(&self, range: Range<u64>) -> Result<()> {
-        #[cfg(target_os = "linux")]
-        {
-            use rustix::fs::{FallocateFlags, fallocate};
-            use rustix::io::{Errno, retry_on_intr};
-            let len = range.end - range.start;
-            match retry_on_intr(|| {
-                fallocate(&self.inner, FallocateFlags::empty(), range.start, len)
-            }) {
-                Err(Errno::OPNOTSUPP) => {}
-                allocated => return self.checked("extend", allocated.map_err(Into::into)),
-            }
-        }
-        let zeros = vec![0; 64 << 10];
-        range.clone().step_by(zeros.len()).try_for_each(|offset| {
-            self.write(offset, &zeros[..(range.end - offset).min(zeros.len() as u64) as usize])
-        })
+        let write_zeros = || {
+            strides(range.clone(), STRIDE)
+                .try_for_each(|(offset, len)| self.write(offset, &vec![0; len]))
+        };
+        let allocated = match Call::Extend.make(&self.path, || self.fallocate(range.clone())) {
+            Err(error) if error.is_io(ErrorKind::Unsupported) => write_zeros(),
+            allocated => allocated,
+        };
+        // A failure may have kept every block that was left.
+        allocated.inspect_err(|_| drop(self.truncate(range.start)))
+    }
+
+    #[cfg(target_os = "linux")]
+    fn fallocate(&self, range: Range<u64>) -> std::io::Result<()> {
+        let flags = rustix::fs::FallocateFlags::empty();
+        Ok(rustix::io::retry_on_intr(|| {
+            rustix::fs::fallocate(&self.inner, flags, range.start, range.end - range.start)
+        })?)
+    }
+
+    #[cfg(not(target_os = "linux"))]
+    fn fallocate(&self, _: Range<u64>) -> std::io::Result<()> {
+        Err(ErrorKind::Unsupported.into())
     }
 
     /// Turns read-ahead off, which would make a cold 1 KiB read cost megabytes.

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
-use super::File;
+use super::{Call, File};
 use crate::Result;
 
 /// A map for random reads. It may be longer than a file that is still growing.
@@ -17,10 +17,10 @@ pub(crate) struct ReadMap(MmapRaw);
 
 impl ReadMap {
     pub(super) fn new(file: &File, len: u64) -> Result<Self> {
-        let map = MmapOptions::new().len(len as usize).map_raw_read_only(&file.inner);
-        let map = file.checked("map", map)?;
-        file.checked("map", map.advise(Advice::Random))?;
-        Ok(Self(map))
+        Call::Map.make(file.path(), || {
+            let map = MmapOptions::new().len(len as usize).map_raw_read_only(&file.inner)?;
+            map.advise(Advice::Random).map(|()| Self(map))
+        })
     }
 
     /// Bytes whose writer has finished, or `None` if they lie outside the map.
@@ -39,7 +39,9 @@ pub(crate) struct WriteMap(MmapRaw);
 
 impl WriteMap {
     pub(crate) fn new(file: &File, len: u64) -> Result<Self> {
-        file.checked("map", MmapOptions::new().len(len as usize).map_raw(&file.inner)).map(Self)
+        Call::Map
+            .make(file.path(), || MmapOptions::new().len(len as usize).map_raw(&file.inner))
+            .map(Self)
     }
 
     /// Hands `range` to `fill`.
@@ -71,10 +73,10 @@ impl WriteMap {
         let _ = self.0.advise_range(Advice::PopulateWrite, _range.start, _range.len());
     }
 
-    /// Makes `range` durable, and leaves alone the prepared pages after it.
+    /// Makes `range` durable, and leaves alone the prepared pages after it. Only Linux's `msync`
+    /// does that much, and only there is the log written through a map.
     pub(crate) fn sync(&self, file: &File, range: Range<usize>) -> Result<()> {
-        file.checked("sync", self.0.flush_range(range.start, range.len()))?;
-        // Only Linux's `msync` also flushes the device's cache.
-        if cfg!(target_os = "linux") { Ok(()) } else { file.sync() }
+        Call::Sync(Some(range.clone()))
+            .make(file.path(), || self.0.flush_range(range.start, range.len()))
     }
 }

@@ -1,5 +1,6 @@
 //! File I/O. No other module touches the file system, and every error names its file.
 
+mod call;
 mod dir;
 mod file;
 mod map;
@@ -8,7 +9,8 @@ mod pool;
 mod unsynced;
 mod value;
 
-pub(crate) use dir::{Dir, DirLock};
+pub(crate) use call::Call;
+pub(crate) use dir::{Dir, DirLock, or_if_missing};
 pub(crate) use file::File;
 pub(crate) use map::{ReadMap, WriteMap};
 pub(crate) use names::{FileName, is_foreign};

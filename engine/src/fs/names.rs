@@ -11,6 +11,8 @@ pub(crate) enum FileName {
     Synced,
     /// A control file being written, until it is renamed.
     NextControl,
+    /// The same bytes as the control file, unsynced, for repair.
+    ControlCopy,
     Control,
     Lock,
 }
@@ -20,7 +22,7 @@ impl FileName {
     pub(crate) fn parse(name: &str) -> Option<Self> {
         let number = name.get(..16).and_then(|digits| u64::from_str_radix(digits, 16).ok());
         let numbered = number.into_iter().flat_map(|n| [Self::Segment(n), Self::Index(n)]);
-        let fixed = [Self::Synced, Self::NextControl, Self::Control, Self::Lock];
+        let fixed = [Self::Synced, Self::NextControl, Self::ControlCopy, Self::Control, Self::Lock];
         numbered.chain(fixed).find(|candidate| candidate.to_string() == name)
     }
 }
@@ -32,6 +34,7 @@ impl fmt::Display for FileName {
             Self::Index(number) => write!(f, "{number:016x}.idx"),
             Self::Synced => f.write_str("SYNCED"),
             Self::NextControl => f.write_str("CONTROL.next"),
+            Self::ControlCopy => f.write_str("CONTROL.copy"),
             Self::Control => f.write_str("CONTROL"),
             Self::Lock => f.write_str("LOCK"),
         }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Weak};
 
 use arc_swap::{ArcSwapOption, Guard};
@@ -27,6 +27,7 @@ pub(crate) struct FilePool {
     /// Files of a lower rank need not ask for a map: the budget is spent on better ones.
     least_mappable_rank: AtomicU64,
     next_rank: AtomicU64,
+    is_closed: AtomicBool,
 }
 
 #[derive(Default)]
@@ -47,6 +48,7 @@ impl FilePool {
             max_mapped_bytes: options.max_mapped_bytes,
             least_mappable_rank: AtomicU64::new(0),
             next_rank: AtomicU64::new(0),
+            is_closed: AtomicBool::new(false),
         })
     }
 
@@ -78,13 +80,20 @@ impl FilePool {
         self.maps.lock().bytes
     }
 
+    /// Makes no more maps. Once the lock is released a name may be another, shorter file's, and
+    /// only `pread` can find that out safely.
+    pub(crate) fn close(&self) {
+        let _maps = self.maps.lock();
+        self.is_closed.store(true, Relaxed);
+    }
+
     /// Maps `file` if that displaces only files of a lower rank.
     #[cold]
     fn try_map(&self, file: &Arc<StoredFile>) {
         // Declared before the guard: dropping the last reference to a file takes the same lock.
         let mut displaced = Vec::new();
         let mut maps = self.maps.lock();
-        if maps.by_rank.contains_key(&file.rank) {
+        if maps.by_rank.contains_key(&file.rank) || self.is_closed.load(Relaxed) {
             return;
         }
         while maps.bytes + file.extent > self.max_mapped_bytes || maps.by_rank.len() >= MAX_MAPS {

@@ -18,7 +18,7 @@ pub struct Value {
 #[derive(Clone)]
 enum Backing {
     Mapped(Arc<ReadMap>),
-    Shared(Arc<Vec<u8>>),
+    Shared(Arc<[u8]>),
     Owned(Vec<u8>),
 }
 
@@ -38,12 +38,9 @@ impl Value {
         Self { start: self.start + (self.len - len), len, ..self }
     }
 
-    /// Makes clones cheap.
-    pub(crate) fn shared(self) -> Self {
-        match self.backing {
-            Backing::Owned(bytes) => Self { backing: Backing::Shared(Arc::new(bytes)), ..self },
-            _ => self,
-        }
+    /// A copy that holds nothing but its own bytes, and is cheap to clone.
+    pub(crate) fn shared(&self) -> Self {
+        Self { backing: Backing::Shared(Arc::from(&**self)), start: 0, len: self.len }
     }
 
     /// The bytes as a vector, reusing the allocation if there is one.

@@ -12,6 +12,8 @@ pub(crate) mod fuzz;
 mod publication;
 mod read;
 mod record;
+mod reservation;
+mod salvage;
 mod scan;
 mod segment;
 mod sync;
@@ -24,8 +26,10 @@ pub(crate) use compression::Compressor;
 pub(crate) use publication::{Publication, Watermark};
 pub(crate) use read::Location;
 pub(crate) use record::{Record, RecordKind};
+pub(crate) use salvage::{Stretch, owner_of_segment, salvage_segment};
 pub(crate) use scan::{Chunk, Scanner};
 pub(crate) use segment::{COLD_START, SEGMENT_HEADER_LEN, SegmentHeader, Segments};
+pub(crate) use tail::Purpose;
 
 use crate::base::{Budget, Health};
 use crate::fs::{Dir, FilePool};
@@ -39,6 +43,10 @@ pub(crate) struct Log {
     pub cache: cache::ValueCache,
     pool: Arc<FilePool>,
     health: Arc<Health>,
+    /// Latched when a reservation will never be published. No other failure stops the watermark.
+    abandoned: Arc<Health>,
+    /// Whether segments are written through maps, or else with `pwrite`.
+    maps_writes: bool,
     segment_size: u64,
     tail: tail::Tail,
     durability: sync::Durability,
@@ -56,15 +64,18 @@ impl Log {
         options: &Options,
     ) -> Result<Self> {
         let segments = Segments::open(pool)?;
+        let abandoned = Arc::<Health>::default();
         Ok(Self {
             database_id,
-            publication: Publication::new(replay_from, health.clone()),
+            publication: Publication::new(replay_from, abandoned.clone()),
             cache: cache::ValueCache::new(budget, options.memory_budget / 4),
             tail: tail::Tail::new(segments.end_below(COLD_START)),
-            durability: sync::Durability::open(pool.dir(), database_id),
+            durability: sync::Durability::open(pool.dir(), database_id)?,
             segments,
             pool: pool.clone(),
             health: health.clone(),
+            abandoned,
+            maps_writes: options.max_mapped_bytes > 0 && pool.dir().honours_allocation()?,
             segment_size: options.segment_size,
         })
     }

@@ -7,6 +7,7 @@
 //! The tag holds the kind (bits 0-3), the value's codec (bits 4-5), "has no sequence number"
 //! (bit 6) and "was moved, so its version follows" (bit 7).
 
+use super::Purpose;
 use crate::FamilyId;
 use crate::base::codec::{CHECKSUM_LEN, Reader, seal, varint_len, write_varint};
 
@@ -99,6 +100,13 @@ impl<'a> Record<'a> {
         use RecordKind::*;
         let sequenced = matches!(kind, Put | Delete | Merge | DeleteRange);
         Self { kind, family, key, value, compressed: false, sequenced, moved_version: None }
+    }
+
+    #[inline]
+    pub(crate) fn purpose(&self) -> Purpose {
+        use RecordKind::*;
+        let frees = matches!(self.kind, Delete | DeleteRange | DropFamily | DropBefore);
+        if frees { Purpose::Free } else { Purpose::Store }
     }
 
     /// The same record with its value in `compressed` form, if there is one.

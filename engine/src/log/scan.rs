@@ -24,7 +24,9 @@ impl Scanner {
     pub(crate) fn new(log: &Log, start: u64, position: u64) -> Result<Self> {
         let file = log.dir().open(FileName::Segment(start))?;
         let offset = position.saturating_sub(start).max(SEGMENT_HEADER_LEN);
-        Ok(Self { len: file.len()?, file, start, offset })
+        // A sealed segment's file is longer than that until the syncer cuts it, at any moment.
+        let size = log.segments.list().find(start).map_or(u64::MAX, |(stored, _)| stored.size());
+        Ok(Self { len: file.len()?.min(size), file, start, offset })
     }
 
     /// `None` if the header is unwritten or damaged.
@@ -64,20 +66,7 @@ impl Chunk {
 
     /// The length of the leading writes whose records all pass their checksums.
     pub(crate) fn intact_len(&self, log: &Log) -> usize {
-        let mut intact = 0;
-        while let Some(write) = Record::claimed_write_len(&self.bytes[intact..])
-            .and_then(|len| self.bytes[intact..].get(..len))
-        {
-            let passing =
-                frames(self.position + intact as u64, write).take_while(|(location, frame)| {
-                    unseal(frame, log.salt(location.position)).is_some()
-                });
-            if passing.map(|(_, frame)| frame.len()).sum::<usize>() != write.len() {
-                break;
-            }
-            intact += write.len();
-        }
-        intact
+        intact_len(log, self.position, &self.bytes)
     }
 
     /// Each record's place and bytes, those inside batches included.
@@ -86,7 +75,25 @@ impl Chunk {
     }
 }
 
-fn frames(mut position: u64, mut bytes: &[u8]) -> impl Iterator<Item = (Location, &[u8])> {
+pub(super) fn intact_len(log: &Log, position: u64, bytes: &[u8]) -> usize {
+    let mut intact = 0;
+    while let Some(write) =
+        Record::claimed_write_len(&bytes[intact..]).and_then(|len| bytes[intact..].get(..len))
+    {
+        let passing = frames(position + intact as u64, write)
+            .take_while(|(location, frame)| unseal(frame, log.salt(location.position)).is_some());
+        if passing.map(|(_, frame)| frame.len()).sum::<usize>() != write.len() {
+            break;
+        }
+        intact += write.len();
+    }
+    intact
+}
+
+pub(super) fn frames(
+    mut position: u64,
+    mut bytes: &[u8],
+) -> impl Iterator<Item = (Location, &[u8])> {
     std::iter::from_fn(move || {
         let (frame, rest) = bytes.split_at_checked(Record::claimed_len(bytes)?)?;
         let location = Location { position, len: u32::try_from(frame.len()).ok()? };
@@ -94,4 +101,27 @@ fn frames(mut position: u64, mut bytes: &[u8]) -> impl Iterator<Item = (Location
         bytes = rest;
         Some((location, frame))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::fs::Dir;
+    use crate::log::{Purpose, RecordKind};
+    use crate::table::Context;
+
+    #[test]
+    fn a_sealed_segment_may_be_cut_to_its_size_during_a_scan() {
+        let temp = tempfile::tempdir().unwrap();
+        let context =
+            Context::open(&Dir::at(temp.path()).unwrap(), Default::default(), 1, 0, 0).unwrap();
+        let (log, record) = (&context.log, Record::new(RecordKind::Put, 0, b"key", b"value"));
+        let mut reservation = log.reserve(record.encoded_len() as u64, Purpose::Store).unwrap();
+        reservation.append(&record, record.encoded_len());
+        reservation.publish(1).and_then(|()| log.seal(0)).unwrap();
+
+        let mut scanner = Scanner::new(log, 0, 0).unwrap();
+        log.sync_sealed().unwrap();
+        assert_eq!(scanner.next_chunk(4096).unwrap().unwrap().frames().count(), 1);
+    }
 }

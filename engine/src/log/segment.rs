@@ -44,12 +44,17 @@ impl SegmentHeader {
 
     /// `None` unless this is an intact header of this database.
     pub(super) fn decode(bytes: &[u8], database_id: u64, start: u64) -> Option<Self> {
-        let mut reader = Reader(unseal(bytes, start)?);
-        let ours = reader.take(MAGIC.len())? == MAGIC
-            && reader.u32()? == crate::FORMAT_VERSION
-            && reader.u64()? == database_id;
-        let header = Self { previous_end: reader.u64()?, sequence: reader.u64()? };
-        ours.then_some(header)
+        Self::decode_any(bytes, start)
+            .filter(|&(_, owner)| owner == database_id)
+            .map(|(header, _)| header)
+    }
+
+    /// An intact header, and the id of its database.
+    pub(super) fn decode_any(bytes: &[u8], start: u64) -> Option<(Self, u64)> {
+        let mut reader = Reader(unseal(bytes, start)?.strip_prefix(MAGIC)?);
+        reader.u32().filter(|&version| version == crate::FORMAT_VERSION)?;
+        let database_id = reader.u64()?;
+        Some((Self { previous_end: reader.u64()?, sequence: reader.u64()? }, database_id))
     }
 }
 

@@ -8,18 +8,18 @@
 //! is true, and the control file holds an older figure in case none does.
 
 use std::collections::VecDeque;
-use std::sync::Arc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, AtomicUsize};
+use std::sync::{Arc, OnceLock};
 
 use parking_lot::{Condvar, Mutex};
 
 use super::Log;
 use super::tail::OpenSegment;
 use crate::Result;
-use crate::base::Signal;
 use crate::base::codec::{CHECKSUM_LEN, Reader, seal, unseal};
-use crate::fs::{Dir, File, FileName, StoredFile};
+use crate::base::{Health, Signal};
+use crate::fs::{Dir, File, FileName, StoredFile, or_if_missing};
 
 /// This many bytes without a sync is bulk writing.
 const BULK_BYTES: u64 = 4 << 20;
@@ -39,8 +39,10 @@ pub(super) struct Durability {
     finished: Condvar,
     pending: Mutex<Pending>,
     sealed_count: AtomicUsize,
-    /// `None` if it could not be created, as on a full disk.
-    mark: Option<File>,
+    /// Latched by a failed sync, after which no other can be believed. Any other failure leaves the
+    /// writes that returned free to become durable.
+    failed: Health,
+    mark: OnceLock<File>,
     last_request: AtomicU64,
     small_requests: AtomicUsize,
     wake_syncer: Signal,
@@ -59,21 +61,22 @@ struct Sealed {
 }
 
 impl Durability {
-    pub(super) fn open(dir: &Dir, database_id: u64) -> Self {
-        let mark = dir.open_or_create(FileName::Synced).ok();
-        let bytes = mark.as_ref().and_then(|file| file.read(0, MARK_LEN).ok());
+    pub(super) fn open(dir: &Dir, database_id: u64) -> Result<Self> {
+        let mark = or_if_missing(dir.open(FileName::Synced).map(Some), None)?;
+        let bytes = mark.map(|file| file.read_remains(0..MARK_LEN as u64)).transpose()?;
         let synced = bytes.and_then(|bytes| Reader(unseal(&bytes, database_id)?).u64());
-        Self {
+        Ok(Self {
             synced: AtomicU64::new(synced.unwrap_or(0)),
             busy: Mutex::new(false),
             finished: Condvar::new(),
             pending: Mutex::default(),
             sealed_count: AtomicUsize::new(0),
-            mark,
+            failed: Health::default(),
+            mark: OnceLock::new(),
             last_request: AtomicU64::new(0),
             small_requests: AtomicUsize::new(0),
             wake_syncer: Signal::default(),
-        }
+        })
     }
 
     /// Seals the active segment at the position that `seal` returns, and returns that position.
@@ -183,7 +186,7 @@ impl Log {
             if needless() {
                 return Ok(());
             }
-            self.health.check()?;
+            self.durability.failed.check()?;
             if !*busy {
                 break;
             }
@@ -191,7 +194,7 @@ impl Log {
         }
         *busy = true;
         drop(busy);
-        let synced = self.health.latch(sync());
+        let synced = self.health.latch(self.durability.failed.latch(sync()));
         *self.durability.busy.lock() = false;
         self.durability.finished.notify_all();
         synced
@@ -219,7 +222,12 @@ impl Log {
             }
         };
         if let Some(segment) = unfinished.filter(|segment| segment.start.max(synced) < target) {
-            segment.map.sync(&segment.file, segment.offsets(segment.start.max(synced)..target))?;
+            match &segment.map {
+                Some(map) => {
+                    map.sync(&segment.file, segment.offsets(segment.start.max(synced)..target))?
+                }
+                None => segment.file.sync()?,
+            }
             new_file |= synced <= segment.start;
         }
         if new_file {
@@ -236,7 +244,13 @@ impl Log {
         let mut mark = [0; MARK_LEN];
         mark[CHECKSUM_LEN..].copy_from_slice(&position.to_le_bytes());
         seal(&mut mark, self.database_id);
-        if let Some(Err(error)) = self.durability.mark.as_ref().map(|file| file.write(0, &mark)) {
+        let write = || {
+            if self.durability.mark.get().is_none() {
+                let _ = self.durability.mark.set(self.dir().open_or_create(FileName::Synced)?);
+            }
+            self.durability.mark.get().map_or(Ok(()), |file| file.write(0, &mark))
+        };
+        if let Err(error) = write() {
             tracing::warn!(%error, "damage to the newest writes could be taken for a torn tail");
         }
     }

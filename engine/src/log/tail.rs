@@ -13,7 +13,8 @@ use std::sync::atomic::{AtomicBool, AtomicU64};
 use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::{Mutex, MutexGuard};
 
-use super::{Location, Log, Record, SEGMENT_HEADER_LEN, SegmentHeader};
+use super::reservation::Reservation;
+use super::{Log, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::base::Signal;
 use crate::fs::{File, FileName, StoredFile, WriteMap};
 use crate::{Error, Result};
@@ -28,6 +29,18 @@ const PREPARE_STEP: u64 = 2 << 20;
 const PREPARE_AHEAD: u64 = 8 << 20;
 
 const PAGE: u64 = 4096;
+
+/// The log stops growing when free space is down to this fraction of it, or this many segments if
+/// that is less. Deleting, flushing and relocating need that room to give any back.
+const HEADROOM: (u64, u64) = (4, 8);
+
+/// What a write is for. A batch has the least of its records' purposes.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Purpose {
+    Store,
+    /// It only deletes, so it may use half of the headroom.
+    Free,
+}
 
 pub(super) struct Tail {
     active: ArcSwapOption<OpenSegment>,
@@ -51,7 +64,7 @@ pub(super) struct OpenSegment {
     allocated: AtomicU64,
     populated: AtomicU64,
     pub file: Arc<File>,
-    pub map: WriteMap,
+    pub map: Option<WriteMap>,
 }
 
 impl Tail {
@@ -70,116 +83,90 @@ impl OpenSegment {
         (positions.start - self.start) as usize..(positions.end - self.start) as usize
     }
 
-    /// Puts disk blocks behind everything below `needed`. The caller holds the growth lock.
-    fn allocate_through(&self, needed: u64) -> Result<()> {
-        let allocated = self.allocated.load(Relaxed);
-        if needed > allocated {
-            let step = (allocated - self.start).clamp(GROWTH.start, GROWTH.end);
-            let target = needed.next_multiple_of(PAGE).max(allocated + step).min(self.end);
-            self.file.allocate(allocated - self.start..target - self.start)?;
-            self.allocated.store(target, Release);
-        }
-        Ok(())
-    }
-}
-
-/// A range of the log that one writer owns. Dropping it unpublished would stop the watermark for
-/// good, so that latches a failure for the writers behind it.
-pub(crate) struct Reservation<'a> {
-    log: &'a Log,
-    /// Taken when the reservation is published.
-    segment: Option<Guard<Option<Arc<OpenSegment>>>>,
-    range: Range<u64>,
-    filled: u64,
-}
-
-impl Reservation<'_> {
-    /// Waits until every earlier write is published. No later one can be until this one is.
-    pub(crate) fn wait_for_turn(&self) -> Result<()> {
-        self.log.publication.wait_for(self.range.start)
-    }
-
-    /// Copies the next record, whose encoded length is `len`, and returns its place.
-    #[inline]
-    pub(crate) fn append(&mut self, record: &Record<'_>, len: usize) -> Location {
-        let salt = self.log.salt(self.filled);
-        Location { position: self.fill(len, |out| record.encode(out, salt)), len: len as u32 }
-    }
-
-    #[inline]
-    #[allow(unsafe_code)]
-    fn fill(&mut self, len: usize, fill: impl FnOnce(&mut [u8])) -> u64 {
-        let position = self.filled;
-        self.filled += len as u64;
-        assert!(self.filled <= self.range.end, "wrote past a reservation");
-        let segment = self.segment.as_deref().and_then(Option::as_ref).expect("unpublished");
-        // SAFETY: reservations never overlap, each byte of this one is handed out once, and no
-        // reader learns of a position before its record is complete.
-        unsafe { segment.map.write(segment.offsets(position..self.filled), fill) };
-        position
-    }
-
-    /// Returns once this write, and every one before it, is visible.
-    #[inline]
-    pub(crate) fn publish(mut self, operations: u64) -> Result<()> {
-        assert_eq!(self.filled, self.range.end, "left part of a reservation unwritten");
-        // Let go first, so that the last reference, and the cost of unmapping, is the syncer's.
-        self.segment = None;
-        let published = self.log.publication.publish(self.range.clone(), operations);
-        if self.range.start / PREPARE_STEP != self.range.end / PREPARE_STEP {
-            self.log.tail.wake_preparer.raise();
-        }
-        published
-    }
-}
-
-impl Drop for Reservation<'_> {
-    fn drop(&mut self) {
-        if self.segment.is_some() {
-            self.log.health.fail(Error::panicked("a write was abandoned half-way"));
-        }
+    fn use_large_folios(&self, large: bool) {
+        self.map.iter().for_each(|map| map.use_large_folios(large));
     }
 }
 
 impl Log {
     /// Reserves `len` bytes at the end of the log. On an error nothing is reserved.
     #[inline]
-    pub(crate) fn reserve(&self, len: u64) -> Result<Reservation<'_>> {
+    pub(crate) fn reserve(&self, len: u64, purpose: Purpose) -> Result<Reservation<'_>> {
         loop {
             let segment = self.tail.active.load();
             // Once the log has moved to the next segment, its end lies beyond all of this one.
             let limit = segment.as_ref().map_or(0, |segment| segment.allocated.load(Acquire));
             let fitting = |start: u64| Some(start + len).filter(|&end| end <= limit);
             if let Some(start) = self.publication.reserve(fitting) {
-                let range = start..start + len;
-                return Ok(Reservation { log: self, segment: Some(segment), range, filled: start });
+                return Ok(Reservation::new(self, segment, start..start + len, start));
             }
             drop(segment);
-            self.make_room(len)?;
+            self.make_room(len, purpose)?;
+        }
+    }
+
+    #[inline]
+    pub(super) fn note_written(&self, range: &Range<u64>) {
+        if range.start / PREPARE_STEP != range.end / PREPARE_STEP {
+            self.tail.wake_preparer.raise();
         }
     }
 
     #[cold]
-    fn make_room(&self, len: u64) -> Result<()> {
+    fn make_room(&self, len: u64, purpose: Purpose) -> Result<()> {
         let growth = self.tail.growth.lock();
         self.health.check()?;
         let needed = self.publication.reserved() + len;
         match self.tail.active.load_full().filter(|active| needed <= active.end) {
-            Some(active) => active.allocate_through(needed),
-            None => self.roll(growth, len),
+            Some(active) => self.allocate(&active, needed, purpose),
+            None => self.roll(growth, len, purpose),
         }
+    }
+
+    /// Puts disk blocks behind everything below `needed`. The caller holds the growth lock.
+    fn allocate(&self, segment: &OpenSegment, needed: u64, purpose: Purpose) -> Result<()> {
+        let allocated = segment.allocated.load(Relaxed);
+        if needed <= allocated {
+            return Ok(());
+        }
+        let least = needed.next_multiple_of(PAGE) - allocated;
+        let wanted = (allocated - segment.start)
+            .clamp(GROWTH.start, GROWTH.end)
+            .clamp(least, segment.end - allocated);
+        let (free, most_headroom) = (self.dir().free_bytes()?, HEADROOM.1 * self.segment_size);
+        let headroom = if free > wanted + most_headroom {
+            0
+        } else {
+            most_headroom.min(self.total_bytes() / HEADROOM.0)
+        };
+        if free < least + if purpose == Purpose::Free { headroom / 2 } else { headroom } {
+            return Err(Error::io("extend", segment.file.path(), rustix::io::Errno::NOSPC));
+        }
+        let len = if free >= wanted + headroom { wanted } else { least };
+        let offsets = allocated - segment.start..allocated - segment.start + len;
+        if segment.map.is_some() {
+            segment.file.allocate(offsets)
+        } else {
+            segment.file.truncate(offsets.end)
+        }?;
+        segment.allocated.store(allocated + len, Release);
+        Ok(())
     }
 
     /// Moves on to a new segment if this is the active one, so that it can be reclaimed.
     pub(crate) fn seal(&self, start: u64) -> Result<()> {
         let growth = self.tail.growth.lock();
         self.health.check()?;
-        if self.active_start() == Some(start) { self.roll(growth, 0) } else { Ok(()) }
+        if self.active_start() == Some(start) {
+            self.roll(growth, 0, Purpose::Free)
+        } else {
+            Ok(())
+        }
     }
 
     /// Starts a segment with room for `len` bytes. The gap up to it and its header are reserved and
     /// published like any write, so no write in it can return before the header is there.
-    fn roll(&self, mut growth: MutexGuard<'_, Growth>, len: u64) -> Result<()> {
+    fn roll(&self, mut growth: MutexGuard<'_, Growth>, len: u64, purpose: Purpose) -> Result<()> {
         let needed = SEGMENT_HEADER_LEN + len;
         let next = match growth.spare.take() {
             Some(spare) if spare.start + needed <= spare.end => spare,
@@ -188,7 +175,7 @@ impl Log {
                 self.create_segment(&mut growth, needed)?
             }
         };
-        if let Err(error) = next.allocate_through(next.start + needed) {
+        if let Err(error) = self.allocate(&next, next.start + needed, purpose) {
             self.discard(Some(next))?;
             return Err(error);
         }
@@ -201,16 +188,17 @@ impl Log {
         self.tail.active.store(Some(next.clone()));
         drop(growth);
 
-        let mut reservation = Reservation {
-            log: self,
-            filled: next.start,
-            segment: Some(Guard::from_inner(Some(next))),
-            range: previous_end..first_record,
-        };
+        let start = next.start;
+        let mut reservation = Reservation::new(
+            self,
+            Guard::from_inner(Some(next)),
+            previous_end..first_record,
+            start,
+        );
         reservation.wait_for_turn()?;
         let sequence = self.publication.watermark().sequence;
         let header = SegmentHeader { previous_end, sequence };
-        let header = header.encode(self.database_id, reservation.filled);
+        let header = header.encode(self.database_id, start);
         reservation.fill(header.len(), |out| out.copy_from_slice(&header));
         reservation.publish(0)
     }
@@ -220,14 +208,16 @@ impl Log {
         let len = needed.max(self.segment_size).next_multiple_of(PAGE);
         growth.unused_from = start + len;
         let file = self.dir().create(FileName::Segment(start))?;
-        let map = WriteMap::new(&file, len).or_else(|error| {
-            self.dir().remove(FileName::Segment(start))?;
-            Err(error)
-        })?;
-        map.use_large_folios(self.tail.bulk.load(Relaxed));
+        let map =
+            self.maps_writes.then(|| WriteMap::new(&file, len)).transpose().or_else(|error| {
+                self.dir().remove(FileName::Segment(start))?;
+                Err(error)
+            })?;
         let (allocated, populated) = (AtomicU64::new(start), AtomicU64::new(start));
         let file = Arc::new(file);
-        Ok(Arc::new(OpenSegment { start, end: start + len, allocated, populated, file, map }))
+        let segment = OpenSegment { start, end: start + len, allocated, populated, file, map };
+        segment.use_large_folios(self.tail.bulk.load(Relaxed));
+        Ok(Arc::new(segment))
     }
 
     fn discard(&self, unused: Option<Arc<OpenSegment>>) -> Result<()> {
@@ -259,15 +249,18 @@ impl Log {
 
     /// The preparer thread's work. A failure is left for the writer that needs the space to meet.
     pub(crate) fn prepare_ahead(&self) {
+        if !self.maps_writes {
+            return;
+        }
         if !self.tail.bulk.load(Relaxed)
             && self.durability.writes_in_bulk(self.publication.published())
         {
             let _growth = self.tail.growth.lock();
             self.tail.bulk.store(true, Relaxed);
-            self.tail.active.load().iter().for_each(|active| active.map.use_large_folios(true));
+            self.tail.active.load().iter().for_each(|active| active.use_large_folios(true));
         }
         while let Ok(Some((segment, range))) = self.allocate_next_step() {
-            segment.map.populate(segment.offsets(range));
+            segment.map.iter().for_each(|map| map.populate(segment.offsets(range.clone())));
         }
     }
 
@@ -293,7 +286,7 @@ impl Log {
         }
         let step_end = segment.start + (from - segment.start + 1).next_multiple_of(PREPARE_STEP);
         let to = step_end.min(segment.end);
-        segment.allocate_through(to)?;
+        self.allocate(&segment, to, Purpose::Store)?;
         segment.populated.store(to, Relaxed);
         Ok(Some((segment, from..to)))
     }
@@ -307,7 +300,7 @@ impl Log {
         let mut growth = self.tail.growth.lock();
         if self.tail.bulk.swap(false, Relaxed) {
             self.discard(growth.spare.take())?;
-            self.roll(growth, 0)?;
+            self.roll(growth, 0, Purpose::Store)?;
         }
         Ok(())
     }

@@ -12,6 +12,7 @@ mod reclaim;
 mod schedule;
 mod sweep;
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::sync::atomic::AtomicUsize;
 use std::sync::atomic::Ordering::Relaxed;
@@ -56,7 +57,7 @@ impl Relocator {
         let mut schedule = self.schedule.lock();
         let Some(round) = schedule.next_round(store) else { return Ok(false) };
         if round.flushes {
-            store.flush(0)?;
+            flush_if_there_is_room(store)?;
         }
         let mut pacer = Pacer::background(&store.context, stop)
             .giving_way_to(&self.waiting)
@@ -65,6 +66,19 @@ impl Relocator {
             .step(&round.goal)?;
         schedule.record(store, &outcome, pacer.is_interrupted());
         Ok(outcome.has_more && !pacer.is_interrupted())
+    }
+
+    /// Moves what is alive out of these segments, which must be sealed and flushed, and deletes them.
+    pub(crate) fn retire_segments(&self, store: &Store, starts: &BTreeSet<u64>) -> Result<()> {
+        let mut reclaimer = Reclaimer {
+            store,
+            cold: &mut self.cold.lock(),
+            pacer: &mut Pacer::unpaced(&store.context),
+        };
+        let mut census = Census::take(store, reclaimer.cold)?;
+        census.closed.retain(|segment| starts.contains(&segment.id));
+        reclaimer.evacuate(&census.closed, census.mean_record_len)?;
+        reclaimer.delete_empty(&mut Census::take(store, reclaimer.cold)?).map(drop)
     }
 
     /// Filters and merges the keys from `first` through `last`, and frees the space.
@@ -80,7 +94,10 @@ impl Relocator {
         self.waiting.fetch_add(1, Relaxed);
         let mut cold = self.cold.lock();
         self.waiting.fetch_sub(1, Relaxed);
-        let garbage_before = Census::take(store, &cold)?.dead_bytes();
+        let mut census = Census::take(store, &cold)?;
+        // First what costs no space, in case the disk is full.
+        Reclaimer { store, cold: &mut cold, pacer: &mut pacer }.delete_empty(&mut census)?;
+        let garbage_before = census.dead_bytes();
         store.flush(0)?;
         table.for_each_cell(keys, |cell| table.merge_fully(cell, None))?;
 
@@ -104,4 +121,9 @@ impl Relocator {
             goal.seals_above = None;
         }
     }
+}
+
+/// A full disk is the time to go on and delete what is already known to be dead.
+fn flush_if_there_is_room(store: &Store) -> Result<()> {
+    store.flush(0).or_else(|error| if error.is_shortage() { Ok(()) } else { Err(error) })
 }

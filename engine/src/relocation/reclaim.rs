@@ -77,6 +77,7 @@ impl Reclaimer<'_, '_> {
 
         let max_live = (census.live_bytes() / STEP_FRACTION)
             .max(STEP_SEGMENTS * self.store.context.options.segment_size);
+        let max_live = max_live.min(self.store.context.log.dir().free_bytes()? / 4).max(1);
         let victims =
             choose_victims(&census.closed, if is_due { log_excess(&census) } else { 0 }, max_live);
         if !victims.is_empty() {
@@ -144,7 +145,7 @@ impl Reclaimer<'_, '_> {
     }
 
     /// Deletes the segments that nothing cites, and returns their size.
-    fn delete_empty(&self, census: &mut Census) -> Result<u64> {
+    pub(super) fn delete_empty(&self, census: &mut Census) -> Result<u64> {
         let empty: Vec<_> = census.closed.extract_if(.., |segment| segment.live == 0).collect();
         if empty.is_empty() {
             return Ok(0);
@@ -156,7 +157,7 @@ impl Reclaimer<'_, '_> {
         Ok(bytes)
     }
 
-    fn evacuate(&mut self, victims: &[Usage], mean_record_len: u64) -> Result<()> {
+    pub(super) fn evacuate(&mut self, victims: &[Usage], mean_record_len: u64) -> Result<()> {
         let mut mover = SegmentMover::new(self.store, self.cold, victims);
         mover.copy_by_scanning(mean_record_len, self.pacer)?;
         Self::for_each_cell(self.store, self.pacer, |table, cell| {

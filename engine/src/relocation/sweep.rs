@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 use super::pace::Pacer;
 use crate::base::{Bounds, Direction, Gap, Signal};
 use crate::control::Store;
-use crate::log::{Record, RecordKind};
+use crate::log::{Purpose, Record, RecordKind};
 use crate::table::{Registration, Rows, Table};
 use crate::{Decision, Error, FamilyId, MAX_VALUE_LEN, Result, Sweep};
 
@@ -78,7 +78,7 @@ pub(super) fn sweep(
         factory.create(Sweep { manual, whole_family: first.is_none() && last.is_none() });
     let (mut rows, mut passed, mut changed) = (Rows::default(), None::<Vec<u8>>, false);
     while pacer.rest() && store.catalog.live().get(table.id).is_some() {
-        store.throttle(BATCH)?;
+        store.throttle_unless(BATCH, || pacer.is_interrupted())?;
         let reader = Registration::new(&store.context);
         let at = reader.watermark.position;
         let from =
@@ -161,10 +161,11 @@ impl<'a> Verdicts<'a> {
             let record = Record::new(kind, table.id, key, value.as_deref().unwrap_or_default());
             Record { sequenced: false, ..record.stored_as(compressed.as_deref()) }
         });
-        let mut reservation = table
-            .context
-            .log
-            .reserve(records.clone().map(|record| record.encoded_len() as u64).sum())?;
+        let len = records.clone().map(|record| record.encoded_len() as u64).sum();
+        let purpose =
+            records.clone().map(|record| record.purpose()).fold(Purpose::Free, Purpose::min);
+        table.context.health.check()?;
+        let mut reservation = table.context.log.reserve(len, purpose)?;
         reservation.wait_for_turn()?;
         let mut checked = Ok(());
         for mut record in records {

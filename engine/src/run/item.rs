@@ -8,7 +8,7 @@
 //! version, so its position is not stored.
 
 use crate::base::codec::{Reader, put_varint};
-use crate::log::{COLD_START, Location};
+use crate::log::{COLD_START, Location, Record, RecordKind};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(crate) enum Kind {
@@ -40,6 +40,20 @@ pub(crate) struct Item<'a> {
 impl<'a> Item<'a> {
     /// An encoded item is at most this much longer than its inline value.
     pub(crate) const MAX_OVERHEAD: usize = 26;
+
+    /// What indexes a put, delete or merge. Values of up to `inline_len` bytes are taken in.
+    #[inline]
+    pub(crate) fn of(record: &Record<'a>, location: Location, inline_len: usize) -> Option<Self> {
+        let kind = match record.kind {
+            RecordKind::Put => Kind::Put,
+            RecordKind::Merge => Kind::Merge,
+            RecordKind::Delete => Kind::Delete,
+            _ => return None,
+        };
+        let is_short = !record.compressed && record.value.len() <= inline_len;
+        let place = if is_short { Place::Inline(record.value) } else { Place::Log(location) };
+        Some(Self { version: record.moved_version.unwrap_or(location.position), kind, place })
+    }
 
     #[inline]
     pub(crate) fn encode(&self, out: &mut Vec<u8>) {

@@ -16,6 +16,7 @@ mod info;
 mod item;
 mod knots;
 mod page;
+mod salvage;
 mod scan;
 mod store;
 mod tombstones;
@@ -28,6 +29,7 @@ pub(crate) use builder::RunBuilder;
 pub(crate) use filter::KeyHash;
 pub(crate) use info::RunInfo;
 pub(crate) use item::{HeldItem, Item, Kind, Place};
+pub(crate) use salvage::Remains;
 pub(crate) use scan::{Access, RunScan};
 pub(crate) use store::IndexStore;
 pub(crate) use tombstones::{Tombstone, Tombstones};
@@ -181,9 +183,7 @@ impl Run {
         if self.info.cited_bytes == 0 {
             return Ok(Vec::new());
         }
-        self.read_part(self.info.citations(), |reader| {
-            reader.list(|reader| Some((reader.varint()?, reader.varint()?)))
-        })
+        self.read_part(self.info.citations(), decode_citations)
     }
 
     pub(crate) fn is_loaded(&self) -> bool {
@@ -214,6 +214,10 @@ impl Run {
             Priority::Essential => self.head.store(None),
         }
     }
+}
+
+fn decode_citations(reader: &mut Reader<'_>) -> Option<Vec<(u64, u64)>> {
+    reader.list(|reader| Some((reader.varint()?, reader.varint()?)))
 }
 
 #[cfg(test)]

@@ -78,6 +78,14 @@ impl<'a> Page<'a> {
         })
     }
 
+    /// The length that the page at the start of `bytes` seems to have. Nothing has been checked.
+    pub(super) fn claimed_len(bytes: &'a [u8]) -> Option<usize> {
+        let page = Self::parse(bytes)?;
+        let mut last = page.reader_at(page.count().checked_sub(1)?)?;
+        last.bytes().and(Item::decode(&mut last))?;
+        Some((bytes.len() - last.0.len()).next_multiple_of(PAGE_UNIT))
+    }
+
     /// How many entries lie before `gap`.
     #[inline]
     pub(super) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> Option<usize> {

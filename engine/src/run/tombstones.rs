@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::base::codec::{Reader, put_optional, put_varint};
 use crate::base::{Bounds, KeyOrder};
+use crate::log::{Record, RecordKind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) struct Tombstone {
@@ -16,6 +17,19 @@ pub(crate) struct Tombstone {
 }
 
 impl Tombstone {
+    /// What indexes a record that deletes many keys.
+    pub(crate) fn of(record: &Record<'_>, version: u64) -> Option<Self> {
+        let (keys, hides_below) = match record.kind {
+            RecordKind::DeleteRange => (
+                Bounds { lower: Some(record.key.into()), upper: Some(record.value.into()) },
+                version,
+            ),
+            RecordKind::DropBefore => (Bounds::default(), Reader(record.value).u64()?.min(version)),
+            _ => return None,
+        };
+        Some(Self { keys, version, hides_below })
+    }
+
     /// The part that lies within `keys`, if any.
     pub(crate) fn clip(&self, order: &KeyOrder, keys: &Bounds) -> Option<Self> {
         Some(Self { keys: self.keys.intersect(order, keys)?, ..*self })

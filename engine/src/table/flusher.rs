@@ -64,11 +64,10 @@ pub(crate) fn serve_requests(context: &Context) -> Result<bool> {
     if let Some((table, cell)) = table.upgrade().zip(cell.upgrade())
         && let Some(request) = cell.pending()
     {
-        let served = match request {
+        match request {
             Request::Flush => table.flush_if(&cell, |cell| cell.pending().is_some()),
             Request::Merge => table.merge_fully(&cell, None).map(drop),
-        };
-        served.inspect_err(|_| table.request(&cell, request))?;
+        }?;
     }
     Ok(true)
 }

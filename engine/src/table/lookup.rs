@@ -148,6 +148,8 @@ impl Table {
         mut chain: Chain,
         read: impl Fn(&Chain) -> Result<T>,
     ) -> Result<T> {
+        #[cfg(test)]
+        fail::fail_point!("looked up");
         loop {
             let error = match read(&chain) {
                 Err(error @ (Error::Io { .. } | Error::Corruption { .. })) => error,

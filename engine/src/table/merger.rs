@@ -103,10 +103,23 @@ impl<'a> Merger<'a> {
             self.queue.pop();
             self.advance(next)?;
         }
-        let items = &mut self.items[..count];
         if count > 1 {
-            items.sort_by_key(|item| std::cmp::Reverse(item.version));
+            count = sort_versions(&mut self.items[..count]);
         }
-        Ok((count > 0).then_some((&self.key, items)))
+        Ok((count > 0).then_some((&self.key, &mut self.items[..count])))
     }
+}
+
+/// Puts one item of each version at the front, newest first, and returns their number. Only repair
+/// makes two of a version, when it finds both a record and its relocated copy.
+fn sort_versions(items: &mut [HeldItem]) -> usize {
+    items.sort_by_key(|item| std::cmp::Reverse(item.version));
+    let mut count = 1;
+    for index in 1..items.len() {
+        if items[index].version != items[count - 1].version {
+            items.swap(count, index);
+            count += 1;
+        }
+    }
+    count
 }

@@ -40,10 +40,9 @@ pub(crate) use snapshots::Registration;
 use self::cell::CellState;
 use self::directory::Directory;
 use self::dirty::DirtyBuffer;
-use crate::base::codec::Reader;
 use crate::base::{Bounds, Direction, Gap, KeyOrder};
-use crate::log::{Compressor, Location, Record, RecordKind};
-use crate::run::{Item, Kind, Place, Tombstone};
+use crate::log::{Compressor, Location, Record};
+use crate::run::{Item, Tombstone};
 use crate::{Compression, FamilyId, FamilyOptions, Result};
 
 pub(crate) struct Table {
@@ -119,7 +118,7 @@ impl Table {
     pub(crate) fn write(&self, record: &Record<'_>) -> Result<()> {
         self.context.health.check()?;
         let len = record.encoded_len();
-        let mut reservation = self.context.log.reserve(len as u64)?;
+        let mut reservation = self.context.log.reserve(len as u64, record.purpose())?;
         self.apply(record, reservation.append(record, len));
         reservation.publish(record.sequenced.into())
     }
@@ -127,40 +126,21 @@ impl Table {
     /// Indexes a log record. Writing and replay both come through here, so they cannot disagree.
     #[inline]
     pub(crate) fn apply(&self, record: &Record<'_>, location: Location) {
-        let version = location.position;
-        let kind = match record.kind {
-            RecordKind::Put => Kind::Put,
-            RecordKind::Merge => Kind::Merge,
-            RecordKind::Delete => Kind::Delete,
-            RecordKind::DeleteRange => {
-                let keys =
-                    Bounds { lower: Some(record.key.into()), upper: Some(record.value.into()) };
-                return self.insert_tombstone(&Tombstone { keys, version, hides_below: version });
-            }
-            RecordKind::DropBefore => {
-                let hides_below = Reader(record.value).u64().unwrap_or(0).min(version);
-                return self.insert_tombstone(&Tombstone {
-                    keys: Bounds::default(),
-                    version,
-                    hides_below,
-                });
-            }
-            _ => return,
-        };
-        let is_short =
-            !record.compressed && record.value.len() <= self.context.options.inline_value_len;
-        let place = if is_short { Place::Inline(record.value) } else { Place::Log(location) };
-        let item = Item { version, kind, place };
-        self.write_cell(
-            Gap::Before(record.key),
-            version,
-            |_, buffer| buffer.push(record.key, item),
-            |_| (),
-        );
+        match Item::of(record, location, self.context.options.inline_value_len) {
+            Some(item) => self.insert(record.key, item),
+            None => Tombstone::of(record, location.position)
+                .iter()
+                .for_each(|tombstone| self.insert_tombstone(tombstone)),
+        }
+    }
+
+    #[inline]
+    pub(crate) fn insert(&self, key: &[u8], item: Item<'_>) {
+        self.write_cell(Gap::Before(key), item.version, |_, buffer| buffer.push(key, item), |_| ());
     }
 
     /// Gives each cell that the range touches its own part of it.
-    fn insert_tombstone(&self, tombstone: &Tombstone) {
+    pub(crate) fn insert_tombstone(&self, tombstone: &Tombstone) {
         let mut from = tombstone.keys.lower.clone();
         loop {
             let push_part = |cell: &Cell, buffer: &mut DirtyBuffer| {

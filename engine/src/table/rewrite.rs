@@ -89,7 +89,11 @@ impl Table {
         if older.is_empty() {
             cell.wasted_steps.store(0, Relaxed);
         }
-        let pieces = self.merge(cell, &buffer, inputs, older, pieces, mover)?;
+        let pieces = self.merge(cell, &buffer, inputs, older, pieces, mover);
+        // The frozen buffer stays in memory until a flush succeeds, so one must be tried.
+        let pieces = pieces.inspect_err(|_| self.request(cell, Request::Flush))?;
+        #[cfg(test)]
+        fail::fail_point!("installing");
         self.context.counters.flushes.fetch_add(1, Relaxed);
         self.install(cell, cut, pieces, inputs, older);
 

@@ -4,6 +4,8 @@
 mod support;
 
 mod filters;
+#[cfg(target_os = "linux")]
+mod full_disk;
 mod kill;
 mod limits;
 mod model;

@@ -1,0 +1,14 @@
+//! Tests that cut the power, fail calls, damage files and force interleavings.
+
+mod damage;
+mod disk;
+mod interleavings;
+mod io_errors;
+mod power_loss;
+mod story;
+
+#[path = "../../tests/engine/support.rs"]
+#[allow(dead_code, reason = "shared with the tests of the public API")]
+mod support;
+
+pub(crate) use disk::intercept;

@@ -1,0 +1,94 @@
+//! Finds the best control state there is: the file's, its copy's, or one made up from the log.
+
+use std::collections::BTreeMap;
+
+use super::Loss;
+use crate::control::{Contents, ControlState, FamilyImage, Wanted, first_state, options_for};
+use crate::fs::{Dir, FileName};
+use crate::log::{Record, RecordKind, Stretch, owner_of_segment, salvage_segment};
+use crate::table::{CellImage, Context};
+use crate::{DEFAULT_FAMILY, Error, Options, Result};
+
+pub(super) struct Salvaged {
+    pub database_id: u64,
+    pub state: ControlState,
+    pub damage: Option<Error>,
+    pub loss: Option<Loss>,
+}
+
+pub(super) fn salvage_control(dir: &Dir, options: &Options, wanted: &Wanted) -> Result<Salvaged> {
+    let read = |name| dir.open(name).and_then(|file| Contents::read(&file));
+    let damage = match read(FileName::Control) {
+        Ok(Contents { database_id, state, .. }) => {
+            return Ok(Salvaged { database_id, state, damage: None, loss: None });
+        }
+        Err(damage @ Error::Corruption { .. }) => damage,
+        Err(error) if error.is_shortage() => return Err(error),
+        Err(_) => Error::corruption(
+            &dir.path_of(FileName::Control),
+            0,
+            "the file is missing or unreadable",
+        ),
+    };
+    let (database_id, mut state, loss) = match read(FileName::ControlCopy) {
+        Ok(Contents { database_id, state, .. }) => (database_id, state, None),
+        Err(error) if error.is_shortage() => return Err(error),
+        Err(_) => {
+            let database_id = owner_of_segments(dir)?.ok_or_else(|| damage.clone())?;
+            (database_id, first_state(options_for(wanted, DEFAULT_FAMILY)), Some(Loss::Control))
+        }
+    };
+    catch_up_families(&*Context::open(dir, options.clone(), database_id, 0, 0)?, &mut state)?;
+    Ok(Salvaged { database_id, state, damage: Some(damage), loss })
+}
+
+fn owner_of_segments(dir: &Dir) -> Result<Option<u64>> {
+    for name in dir.files()? {
+        if let FileName::Segment(start) = name
+            && let Some(database_id) = owner_of_segment(dir, start)?
+        {
+            return Ok(Some(database_id));
+        }
+    }
+    Ok(None)
+}
+
+/// Brings the column families of a state that may be old up to date with the log.
+fn catch_up_families(context: &Context, state: &mut ControlState) -> Result<()> {
+    let (known_below, known_until) = (state.marks.next_family, state.marks.synced.position);
+    let mut dropped = Vec::new();
+    let mut note = |record: Record<'_>, position: u64| {
+        let id = record.family;
+        if record.kind == RecordKind::DropFamily && position >= known_until {
+            dropped.push(id);
+        }
+        if id < known_below {
+            return;
+        }
+        state.marks.next_family = state.marks.next_family.max(id.saturating_add(1));
+        let cells = BTreeMap::from([(None, CellImage::default())]);
+        let nameless = || FamilyImage { name: format!("family-{id}"), comparator: None, cells };
+        let family = state.families.entry(id).or_insert_with(nameless);
+        if record.kind == RecordKind::CreateFamily {
+            family.name = String::from_utf8_lossy(record.key).into();
+            family.comparator =
+                (!record.value.is_empty()).then(|| String::from_utf8_lossy(record.value).into());
+        }
+    };
+    for (start, file) in
+        context.log.segments.list().iter().filter(|(start, file)| start + file.size() > known_until)
+    {
+        salvage_segment(&context.log, start, file.size(), |stretch| {
+            if let Stretch::Record(location, record) = stretch {
+                note(record, location.position);
+            }
+            Ok(true)
+        })?;
+    }
+    state.families.retain(|id, _| !dropped.contains(id));
+    // A creation or a drop that failed leaves two of a name; the later is the real one.
+    let latest: BTreeMap<_, _> =
+        state.families.iter().map(|(&id, family)| (family.name.clone(), id)).collect();
+    state.families.retain(|id, family| latest[&family.name] == *id);
+    Ok(())
+}

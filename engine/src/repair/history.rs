@@ -1,0 +1,179 @@
+//! Reads every segment, and works out which parts of the log's history are all there.
+
+use std::ops::Range;
+
+use crate::control::ControlState;
+use crate::log::{
+    COLD_START, Log, RecordKind, SEGMENT_HEADER_LEN, Stretch, Watermark, salvage_segment,
+};
+use crate::{Error, Result};
+
+#[derive(Default)]
+pub(super) struct History {
+    /// The segments that count and their lengths, in order. The others are a crash's leftovers.
+    pub segments: Vec<(u64, u64)>,
+    /// Positions whose writes are unreadable or have been reclaimed, in order.
+    pub gaps: Vec<Range<u64>>,
+    /// Where recovery would end if it could pass the damage.
+    pub end: Watermark,
+    pub damage: Vec<Error>,
+    pub records: u64,
+}
+
+impl History {
+    pub(super) fn read(log: &Log, state: &ControlState) -> Result<Self> {
+        let marks = state.marks;
+        let synced = marks.synced.position.max(log.synced());
+        let end = Watermark { position: 0, sequence: marks.synced.sequence };
+        let mut history =
+            Self { end, damage: state.missing_bytes(log).collect(), ..Self::default() };
+        let mut reader = Reader { log, history: &mut history, state, synced };
+        for (start, file) in log.segments.list().iter() {
+            match state.segments.get(&start) {
+                // A stale control state does not list the cold segments made since.
+                listed if start >= COLD_START => {
+                    reader.read_cold(start, file.size(), listed.copied())?
+                }
+                None if start < marks.synced.position => {}
+                _ => reader.read_hot(start, file.size())?,
+            }
+        }
+        let last = history.end.position;
+        if last < synced {
+            history.gaps.push(last..synced);
+            history.end.position = synced;
+            if last.max(marks.replay_from) < synced && history.damage.is_empty() {
+                history.damage.push(missing_after(log, last));
+            }
+        }
+        Ok(history)
+    }
+
+    /// Whether every write at these positions can be read.
+    pub(super) fn has_all(&self, positions: &Range<u64>) -> bool {
+        self.gaps.iter().all(|gap| gap.end <= positions.start || positions.end <= gap.start)
+    }
+}
+
+/// The file and offset at which the log gets to `position`.
+pub(super) fn place_of(log: &Log, position: u64) -> (std::path::PathBuf, u64) {
+    match log.segments.list().find(position) {
+        Some((file, offset)) => (file.path(), offset.min(file.size())),
+        None => (log.dir().path().to_owned(), position),
+    }
+}
+
+fn missing_after(log: &Log, position: u64) -> Error {
+    let (path, offset) = place_of(log, position.saturating_sub(1));
+    Error::corruption(
+        &path,
+        offset + u64::from(position > 0),
+        "synced records are missing from here on",
+    )
+}
+
+fn damage_at(log: &Log, position: u64, reason: &'static str) -> Error {
+    let (path, offset) = place_of(log, position);
+    Error::corruption(&path, offset, reason)
+}
+
+struct Reader<'a> {
+    log: &'a Log,
+    history: &'a mut History,
+    state: &'a ControlState,
+    /// Below this, what cannot be read is damage. From here on it is where the log ends.
+    synced: u64,
+}
+
+impl Reader<'_> {
+    fn read_cold(&mut self, start: u64, size: u64, durable_len: Option<u64>) -> Result<()> {
+        let len = durable_len.unwrap_or(size).min(size);
+        let Self { log, history, .. } = self;
+        let mut intact_len = None;
+        salvage_segment(log, start, len, |stretch| {
+            let position = match stretch {
+                Stretch::Header(Some(_)) => return Ok(true),
+                Stretch::Record(..) => {
+                    history.records += 1;
+                    return Ok(true);
+                }
+                Stretch::Header(None) => start,
+                Stretch::Unreadable(positions) => positions.start,
+            };
+            match durable_len {
+                Some(_) => {
+                    history.damage.push(damage_at(log, position, "a record or header is damaged"))
+                }
+                None => intact_len = Some(position - start),
+            }
+            Ok(intact_len.is_none())
+        })?;
+        history
+            .segments
+            .extend(Some((start, intact_len.unwrap_or(len))).filter(|&(_, len)| len > 0));
+        Ok(())
+    }
+
+    fn read_hot(&mut self, start: u64, size: u64) -> Result<()> {
+        let Self { log, history, state, synced } = self;
+        let mut is_in_log = true;
+        salvage_segment(log, start, size, |stretch| {
+            let end = history.end.position;
+            match stretch {
+                Stretch::Header(header) => {
+                    let previous_end = header.map(|header| header.previous_end);
+                    // An unused segment, made ahead of time, has nothing at all in it.
+                    is_in_log = match previous_end {
+                        Some(previous_end) => previous_end <= end.max(*synced),
+                        None => {
+                            start < *synced
+                                && (state.segments.contains_key(&start) || !is_blank(log, start)?)
+                        }
+                    };
+                    if !is_in_log {
+                        return Ok(false);
+                    }
+                    // With no header to say otherwise, a gap of less than a segment holds no segment.
+                    let previous_end = previous_end.unwrap_or(if start - end.min(start) < 4096 {
+                        end
+                    } else {
+                        start
+                    });
+                    if header.is_none() {
+                        history.damage.push(damage_at(log, start, "the header is damaged"));
+                    } else if previous_end > end.max(state.marks.replay_from)
+                        && history.damage.is_empty()
+                    {
+                        history.damage.push(missing_after(log, end));
+                    }
+                    history.gaps.extend((previous_end > end).then_some(end..previous_end));
+                    history.end.sequence =
+                        history.end.sequence.max(header.map_or(0, |header| header.sequence));
+                    history.end.position = start + SEGMENT_HEADER_LEN.min(size);
+                }
+                Stretch::Record(location, record) => {
+                    let is_counted =
+                        record.sequenced && location.position >= state.marks.synced.position;
+                    history.end.sequence += u64::from(is_counted);
+                    history.end.position = location.position + u64::from(location.len);
+                    history.records += u64::from(record.kind != RecordKind::Batch);
+                }
+                Stretch::Unreadable(positions) if positions.start >= *synced => return Ok(false),
+                Stretch::Unreadable(positions) => {
+                    history.damage.push(damage_at(log, positions.start, "a record is damaged"));
+                    history.end.position = positions.end.min(*synced);
+                    history.gaps.push(positions.start..history.end.position);
+                    return Ok(positions.end <= *synced);
+                }
+            }
+            Ok(true)
+        })?;
+        history.segments.extend(is_in_log.then(|| (start, history.end.position - start)));
+        Ok(())
+    }
+}
+
+fn is_blank(log: &Log, start: u64) -> Result<bool> {
+    let bytes = log.dir().open(crate::fs::FileName::Segment(start))?.read_remains(0..u64::MAX)?;
+    Ok(bytes.iter().all(|&byte| byte == 0))
+}

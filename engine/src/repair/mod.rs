@@ -1,0 +1,101 @@
+//! Checks a closed database, and repairs it.
+//!
+//! [`survey`] reads everything and finds the damage; that alone is a check. Repair then empties each
+//! cell that the damage touches, and fills it again from what is readable of its runs and, for the
+//! rest, from the log ([`rebuild`]). Until a new control file is in place it has only added files,
+//! so it can be interrupted and run again.
+
+mod control;
+mod history;
+mod rebuild;
+mod report;
+mod survey;
+
+pub use report::{CheckReport, Loss, RepairReport};
+
+use self::control::salvage_control;
+use self::survey::Survey;
+use crate::base::Health;
+use crate::control::{ControlFile, Store, Wanted, check_comparator, inspect, options_for};
+use crate::fs::{Dir, FileName};
+use crate::relocation::Relocator;
+use crate::table::Context;
+use crate::{Error, FamilyOptions, Options, Result};
+
+const KEPT_IN: &str = "damaged";
+
+pub(crate) fn check(dir: &Dir) -> Result<CheckReport> {
+    refuse_strangers(dir)?;
+    let _lock = dir.lock_to_read()?;
+    let options = Options { max_mapped_bytes: 0, ..Options::default() };
+    let found = salvage_control(dir, &options, &Vec::new())?;
+    let context = Context::open(dir, options, found.database_id, 0, 0)?;
+    let mut report = Survey::take(&context, &found.state, &Vec::new())?.report;
+    report.damage.splice(..0, found.damage);
+    Ok(report)
+}
+
+pub(crate) fn repair(dir: &Dir, options: Options, wanted: &Wanted) -> Result<RepairReport> {
+    refuse_strangers(dir)?;
+    let lock = dir.lock()?;
+    // No maps, since there may be bad sectors; and no callbacks, so that nothing is folded or
+    // filtered on the strength of part of a key's history.
+    let options = Options {
+        max_mapped_bytes: 0,
+        error_if_exists: false,
+        require_all_families: false,
+        ..options
+    };
+    let found = salvage_control(dir, &options, wanted)?;
+    found.state.families.values().try_for_each(|family| check_comparator(family, wanted))?;
+    let comparators = found.state.families.values().map(|family| {
+        let comparator =
+            options_for(wanted, &family.name).and_then(|options| options.comparator.clone());
+        (family.name.clone(), FamilyOptions { comparator, ..FamilyOptions::default() })
+    });
+    let comparators: Wanted = comparators.collect();
+
+    let context = Context::open(
+        dir,
+        options.clone(),
+        found.database_id,
+        0,
+        found.state.marks.next_index_file,
+    )?;
+    let survey = Survey::take(&context, &found.state, &comparators)?;
+    let damage: Vec<_> =
+        found.damage.into_iter().chain(survey.report.damage.iter().cloned()).collect();
+    if damage.is_empty() {
+        return Ok(RepairReport::default());
+    }
+    let is_damaged = |name: &FileName| {
+        damage.iter().any(
+            |error| matches!(error, Error::Corruption { path, .. } if *path == dir.path_of(*name)),
+        )
+    };
+    let damaged_files: Vec<_> = dir.files()?.into_iter().filter(is_damaged).collect();
+    let kept =
+        damaged_files.iter().map(|&name| dir.keep_copy(name, KEPT_IN)).collect::<Result<_>>()?;
+
+    let (state, mut losses) = rebuild::rebuild(&context, &found.state, &survey, &comparators)?;
+    losses.splice(..0, found.loss);
+    ControlFile::create(dir, found.database_id, state, &Health::default())?;
+    drop(context);
+
+    let store = Store::open_locked(dir, &lock, options, comparators)?;
+    let segments = damaged_files
+        .iter()
+        .filter_map(|name| if let FileName::Segment(start) = name { Some(*start) } else { None });
+    Relocator::new(&store).retire_segments(&store, &segments.collect())?;
+    store.close()?;
+    Ok(RepairReport { damage, losses, kept })
+}
+
+/// Refuses what is not a database of this format, however damaged.
+fn refuse_strangers(dir: &Dir) -> Result<()> {
+    match inspect(dir) {
+        Ok(None) => Err(Error::NotFound { path: dir.path().to_owned() }),
+        Ok(Some(_)) | Err(Error::Corruption { .. } | Error::Io { action: "read", .. }) => Ok(()),
+        Err(error) => Err(error),
+    }
+}
