@@ -115,7 +115,8 @@ fn mutate(input: &mut Vec<u8>, rng: &mut Rng) {
     let mut places = std::iter::repeat_with(|| rng.usize(..=input.len())).take(4);
     let at = places.find(|&at| input.get(at) != Some(&0)).unwrap_or(input.len() / 2);
     let reach = |len: usize| at..input.len().min(at + len);
-    let extreme = (u64::MAX >> (rng.u32(..8) * 8 + rng.u32(..2))) - rng.u64(..2);
+    let limits = [u16::MAX.into(), u32::MAX.into(), u64::MAX >> 8, u64::MAX >> 2, u64::MAX];
+    let extreme = limits[rng.usize(..limits.len())] >> rng.u32(..2);
     let (range, bytes) = match rng.u8(..12) {
         0..3 => (reach(1), input.get(at).map(|byte| byte ^ 1 << rng.u8(..8)).into_iter().collect()),
         3..5 => (reach(1), vec![[0, 1, 0x7f, 0x80, 0xff, rng.u8(..)][rng.usize(..6)]]),
@@ -271,14 +272,14 @@ unsafe impl GlobalAlloc for CountingAllocator {
 }
 
 #[cfg(test)]
-mod tests {
+pub(crate) mod tests {
     use super::*;
 
     #[global_allocator]
     static ALLOCATOR: CountingAllocator = CountingAllocator;
 
     /// In memory if the system allows, since every input is written to a file.
-    fn scratch() -> tempfile::TempDir {
+    pub(crate) fn scratch() -> tempfile::TempDir {
         tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
     }
 

@@ -137,3 +137,35 @@ fn apply(mut commits: &[u8]) -> Option<ControlState> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Random mutations seldom put the largest number in just the right place.
+    #[test]
+    fn a_mark_at_its_limit_overflows_nothing() {
+        let setters: [fn(&mut ControlState, u64); 6] = [
+            |state, n| state.marks.synced.sequence = n,
+            |state, n| state.marks.next_family = n as u32,
+            |state, n| state.marks.next_index_file = n,
+            |state, n| state.marks.cold_unused_from = n,
+            |state, n| (state.marks.replay_from, state.marks.synced.position) = (n, n),
+            |state, n| {
+                let cells = state.families.values_mut().flat_map(|it| it.cells.values_mut());
+                cells.for_each(|cell| cell.replay_from = n);
+            },
+        ];
+        let scratch = crate::fuzz::tests::scratch();
+        for (index, set) in setters.iter().enumerate() {
+            for limit in (0..4).map(|shift| u64::MAX >> shift) {
+                println!("mark {index} at {limit:#x}");
+                let mut state = empty_state();
+                set(&mut state, limit);
+                let opens_database = vec![0xe0];
+                let input = [opens_database, state.edits_since(&ControlState::default())].concat();
+                crate::fuzz::CONTROL.run(&input, scratch.path());
+            }
+        }
+    }
+}

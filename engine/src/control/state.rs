@@ -189,7 +189,11 @@ impl ControlState {
         let Marks { replay_from, synced, next_family, .. } = self.marks;
         let is_whole =
             |(&id, family): (_, &FamilyImage)| id < next_family && family.cells.contains_key(&None);
-        let is_sound = replay_from <= synced.position && synced.position < COLD_START;
+        let Marks { next_index_file, cold_unused_from, .. } = self.marks;
+        let cold_len = cold_unused_from.saturating_sub(COLD_START);
+        // No database gets this far, and counting on from here never overflows.
+        let counters = [synced.position, synced.sequence, next_index_file, cold_len];
+        let is_sound = replay_from <= synced.position && counters.iter().all(|&n| n < 1 << 61);
         (is_sound && self.families.iter().all(is_whole)).then_some(())
     }
 
@@ -238,7 +242,7 @@ pub(super) mod tests {
     pub(in crate::control) fn random_state(rng: &mut fastrand::Rng) -> ControlState {
         let mut state = ControlState::default();
         state.marks.next_family = 4;
-        state.marks.synced = Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..) };
+        state.marks.synced = Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..1 << 50) };
         state.segments = (0..5).map(|_| (rng.u64(..8), rng.u64(..2))).collect();
         for id in (0..3).map(|_| rng.u32(..4)).collect::<Vec<_>>() {
             let lowers: Vec<_> =
