@@ -1,6 +1,8 @@
 //! The iterator that is moved by hand, and lends its keys and values.
 
-use crate::engine::{self, Bounds, Cursor, Family, Value};
+use std::marker::PhantomData;
+
+use crate::engine::{self, Cursor, Family, Value};
 use crate::{DB, DBAccess, Error, ReadOptions};
 
 /// A raw iterator over a [`DB`].
@@ -11,9 +13,7 @@ pub type DBRawIterator<'a> = DBRawIteratorWithThreadMode<'a, DB>;
 /// It starts on no entry. Whenever it is not [`valid`](Self::valid), [`status`](Self::status)
 /// tells the end of the data from an error.
 pub struct DBRawIteratorWithThreadMode<'a, D: DBAccess> {
-    db: &'a D,
-    family: Family,
-    bounds: Bounds,
+    db: PhantomData<&'a D>,
     /// The error is that of a refused read option, and is permanent.
     cursor: Result<Cursor, Error>,
     /// The outcome of the last move. The value is read with the move, so that one which cannot be
@@ -22,11 +22,10 @@ pub struct DBRawIteratorWithThreadMode<'a, D: DBAccess> {
 }
 
 impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
-    pub(crate) fn new(db: &'a D, family: &Family, readopts: ReadOptions) -> Self {
-        let cursor = readopts
-            .iteration_view()
-            .map(|at| db.create_cursor(family, readopts.bounds.clone(), at));
-        Self { db, family: family.clone(), bounds: readopts.bounds, cursor, value: Ok(None) }
+    pub(crate) fn new(db: &'a D, family: &Family, mut readopts: ReadOptions) -> Self {
+        let bounds = std::mem::take(&mut readopts.bounds);
+        let cursor = readopts.iteration_view().map(|at| db.create_cursor(family, bounds, at));
+        Self { db: PhantomData, cursor, value: Ok(None) }
     }
 
     /// Whether the iterator is on an entry.
@@ -45,8 +44,7 @@ impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
     /// Makes the iterator see the present, even if it was made from a snapshot, and leaves it on
     /// no entry.
     pub fn refresh(&mut self) -> Result<(), Error> {
-        let cursor = self.cursor.as_mut().map_err(|error| error.clone())?;
-        *cursor = self.db.create_cursor(&self.family, self.bounds.clone(), None);
+        self.cursor.as_mut().map_err(|error| error.clone())?.refresh();
         self.value = Ok(None);
         Ok(())
     }

@@ -97,7 +97,7 @@ pub struct RelocationOptions {
     /// How the survivors of a segment are found.
     pub strategy: RelocationStrategy,
     /// The share of the log that may be garbage while writes go on; an idle database keeps half of
-    /// it. Lower saves disk space and costs writes. 0.25 by default; 0 to 0.75.
+    /// it. Lower saves disk space and costs writes. 0.2 by default; 0 to 0.75.
     pub garbage_share: f64,
     /// Time between looks for garbage. One second by default; a millisecond to a day.
     pub interval: Duration,
@@ -108,7 +108,7 @@ impl Default for RelocationOptions {
         Self {
             automatic: true,
             strategy: RelocationStrategy::default(),
-            garbage_share: 0.25,
+            garbage_share: 0.2,
             interval: Duration::from_secs(1),
         }
     }

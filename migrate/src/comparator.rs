@@ -19,7 +19,7 @@ impl KeyOrder {
         match supplied.iter().find(|comparator| comparator.name() == name) {
             Some(comparator) => Some(Self::Custom(comparator.clone())),
             None if name == BYTEWISE => Some(Self::Bytewise),
-            None if name == REVERSE_BYTEWISE => Some(Self::Custom(Arc::new(ReverseBytewise))),
+            None if name == REVERSE_BYTEWISE => Some(Self::Custom(built_in())),
             None => None,
         }
     }
@@ -37,6 +37,11 @@ impl KeyOrder {
             Self::Custom(comparator) => Some(comparator.clone()),
         }
     }
+}
+
+/// RocksDB's one built-in comparator besides the default.
+pub(crate) fn built_in() -> Arc<dyn Comparator> {
+    Arc::new(ReverseBytewise)
 }
 
 struct ReverseBytewise;

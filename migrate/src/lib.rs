@@ -21,6 +21,7 @@ mod options;
 mod paths;
 mod printable;
 mod progress;
+mod repair;
 mod settings;
 mod source;
 mod verify;
@@ -29,7 +30,8 @@ pub use error::{Error, Result, Unsupported};
 pub use migrate::{MigratedFamily, Migration, migrate};
 pub use options::Options;
 pub use progress::{Progress, ProgressFn, Stage};
+pub use repair::{check, repair};
 /// The real `rocksdb` crate, as this one links it.
 pub use rocksdb;
-pub use tidewal_engine::Comparator;
+pub use tidewal_engine::{CheckReport, Comparator, Loss, RepairReport};
 pub use verify::{Difference, DifferenceKind, Verdict, verify};

@@ -77,6 +77,23 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         })
     }
 
+    /// Salvages what can be read of a damaged database that is not open. Copies of the damaged
+    /// files are kept in its subdirectory `damaged`.
+    ///
+    /// What was lost is logged through `tracing`; [`Database::repair`] returns it as a report.
+    pub fn repair<P: AsRef<Path>>(opts: &Options, path: P) -> Result<(), Error> {
+        let comparator = opts.for_family(DEFAULT_COLUMN_FAMILY_NAME)?.comparator;
+        let report = Database::repair(
+            checked(path.as_ref())?,
+            opts.for_database(&[])?,
+            comparator.as_slice(),
+        );
+        for loss in report.map_err(Error::from_engine)?.losses {
+            tracing::warn!(%loss, "repair could not restore everything");
+        }
+        Ok(())
+    }
+
     /// Deletes a database, and no other file. It fails while the database is open, and succeeds if
     /// there is none.
     pub fn destroy<P: AsRef<Path>>(_opts: &Options, path: P) -> Result<(), Error> {

@@ -73,3 +73,13 @@ fn a_comparator_decides_order_and_equality_and_is_required_from_then_on() {
     assert_eq!(contents(&db), "a=3 B=2 c=1");
     assert_eq!(db.get("b").unwrap().unwrap(), b"2");
 }
+
+#[test]
+fn repair_brings_back_a_database_that_lost_its_index() {
+    let dir = scratch();
+    DB::open_default(&dir).unwrap().put(b"key", b"value").unwrap();
+    fs::remove_file(dir.path().join("0000000000000000.idx")).unwrap();
+    assert_eq!(DB::open_default(&dir).unwrap_err().kind(), ErrorKind::Corruption);
+    DB::repair(&Options::default(), &dir).unwrap();
+    assert_eq!(DB::open_default(&dir).unwrap().get(b"key").unwrap().unwrap(), b"value");
+}

@@ -2,7 +2,7 @@
 
 use super::{Gap, KeyOrder, common_prefix_len, head};
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Fences {
     /// Bytes that every key starts with. Zero under a custom order.
     prefix_len: usize,
@@ -30,6 +30,10 @@ impl Fences {
             ends: ends.collect(),
             bytes: keys.concat(),
         }
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.heads.len()
     }
 
     #[inline]

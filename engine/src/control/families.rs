@@ -21,6 +21,11 @@ pub(super) fn check_name(name: &str) -> Result<()> {
     Ok(())
 }
 
+pub(super) fn log_creation(table: &Table) -> Result<()> {
+    let comparator = table.order.name().unwrap_or_default().as_bytes();
+    table.write(&Record::new(RecordKind::CreateFamily, table.id, table.name.as_bytes(), comparator))
+}
+
 impl Store {
     /// Creates all of the families or none, and returns them.
     pub(crate) fn create_families(
@@ -40,13 +45,7 @@ impl Store {
                 || Error::InvalidArgument("every column family id has been used".into());
             control.next_family = id.checked_add(1).ok_or_else(exhausted)?;
             let table = Table::open(&self.context, id, name, options, Vec::new())?;
-            let comparator = table.order.name().unwrap_or_default().as_bytes();
-            table.write(&Record::new(
-                RecordKind::CreateFamily,
-                id,
-                table.name.as_bytes(),
-                comparator,
-            ))?;
+            log_creation(&table)?;
             tables.push(table);
         }
         self.commit_tables(&mut control, &tables, &[])?;

@@ -21,9 +21,10 @@ use parking_lot::Mutex;
 
 pub(crate) use directory::{destroy, inspect, list_families};
 pub(crate) use file::{Contents, ControlFile};
-pub(crate) use open::{Wanted, check_comparator, first_state, options_for};
+pub(crate) use open::{Wanted, first_state, options_for};
 pub(crate) use state::{ControlState, FamilyImage, Marks};
 
+use self::throttle::Debt;
 use crate::base::Signal;
 use crate::fs::FileName;
 use crate::table::{Catalog, Context, Table, flush_below, horizon};
@@ -35,6 +36,7 @@ pub(crate) struct Store {
     pub catalog: Catalog,
     /// Wakes the checkpointer.
     pub commit_wanted: Signal,
+    pub debt: Debt,
     /// Held for the whole of a commit, and to change the catalog.
     control: Mutex<Control>,
     /// As the durable control file has them.

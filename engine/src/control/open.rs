@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicU64;
 use parking_lot::Mutex;
 
 use super::directory::inspect;
-use super::families::check_name;
+use super::families::{check_name, log_creation};
 use super::file::ControlFile;
 use super::recovery::recover;
 use super::state::{ControlState, FamilyImage};
@@ -67,10 +67,18 @@ impl Store {
             context,
             catalog,
             commit_wanted: Signal::default(),
+            debt: Default::default(),
             control: Mutex::new(Control { file, next_family: marks.next_family }),
             replay_from: AtomicU64::new(marks.replay_from),
             committed_at: AtomicU64::new(marks.synced.position),
         };
+        // So that repair could learn the default family's order too from the log.
+        if let Some(default) = store.catalog.live().get(0)
+            && !default.order.is_bytewise()
+            && store.context.log.publication.published() == 0
+        {
+            log_creation(default)?;
+        }
         if !missing.is_empty() {
             store.create_families(missing)?;
         }
@@ -134,7 +142,7 @@ fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> R
     state.families.values().try_for_each(|family| check_comparator(family, wanted))
 }
 
-pub(crate) fn check_comparator(family: &FamilyImage, wanted: &Wanted) -> Result<()> {
+fn check_comparator(family: &FamilyImage, wanted: &Wanted) -> Result<()> {
     let FamilyImage { name, comparator: stored, .. } = family;
     let given = comparator_name(options_for(wanted, name));
     if given == *stored {

@@ -242,7 +242,8 @@ pub(super) mod tests {
     pub(in crate::control) fn random_state(rng: &mut fastrand::Rng) -> ControlState {
         let mut state = ControlState::default();
         state.marks.next_family = 4;
-        state.marks.synced = Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..1 << 50) };
+        state.marks.synced =
+            Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..1 << 50) };
         state.segments = (0..5).map(|_| (rng.u64(..8), rng.u64(..2))).collect();
         for id in (0..3).map(|_| rng.u32(..4)).collect::<Vec<_>>() {
             let lowers: Vec<_> =

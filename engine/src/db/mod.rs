@@ -23,7 +23,7 @@ use crate::fs::{Dir, DirLock};
 use crate::relocation::Relocator;
 use crate::repair::{self, CheckReport, RepairReport};
 use crate::table::Table;
-use crate::{Error, FamilyOptions, Options, Result};
+use crate::{Comparator, Error, FamilyOptions, Options, Result};
 
 /// An open database. Share it between threads by reference or in an `Arc`.
 ///
@@ -96,13 +96,13 @@ impl Database {
     /// Salvages what can be read of a database that is not open, and says what that cost.
     ///
     /// A damaged index is rebuilt from the log. Copies of the damaged files are kept in the
-    /// subdirectory `damaged`. Of `families`, only comparators are used, and all must be given.
+    /// subdirectory `damaged`. Each comparator that a column family uses must be in `comparators`.
     pub fn repair(
         path: impl AsRef<Path>,
         options: Options,
-        families: Vec<(String, FamilyOptions)>,
+        comparators: &[Arc<dyn Comparator>],
     ) -> Result<RepairReport> {
-        repair::repair(&Dir::at(path.as_ref())?, options.clamped(), &families)
+        repair::repair(&Dir::at(path.as_ref())?, options.clamped(), comparators)
     }
 
     /// Makes every write durable, ends the background threads and releases the directory.

@@ -128,7 +128,7 @@ impl Database {
         let store = &self.shared.store;
         let tables = store.catalog.live();
         let (table, compressed) = prepare(&tables, &record)?;
-        store.throttle(1)?;
+        store.throttle(1, (record.key.len() + record.value.len()) as u64)?;
         table.write(&record.stored_as(compressed.as_deref()))
     }
 
@@ -143,7 +143,7 @@ impl Database {
             purpose = purpose.min(record.purpose());
             compressed_values.extend(compressed.map(|value| (index, value)));
         }
-        store.throttle(ops.len())?;
+        store.throttle(ops.len(), body_len)?;
         store.context.health.check()?;
 
         let body_len_bytes = body_len.to_le_bytes();

@@ -98,7 +98,7 @@ fn read_all(
 
 /// Repairs, and returns what that cost.
 fn repair(dir: &Path, options: Options, expected: &State) -> Vec<Loss> {
-    let report = Database::repair(dir, options.clone(), Vec::new()).unwrap();
+    let report = Database::repair(dir, options.clone(), &[]).unwrap();
     assert_eq!(Database::check(dir).unwrap().damage.first().map(ToString::to_string), None);
     let database = story::open(dir, options).unwrap();
     let state = State::of(&database).unwrap();
@@ -197,10 +197,7 @@ fn repair_rebuilds_a_lost_index_and_control_file_from_the_log() {
         let (mut files, dir) = (disk.state().files(), disk::temp_dir());
         files.retain(|name, _| !lost.iter().any(|suffix| name.ends_with(suffix)));
         disk::write_files(dir.path(), &files);
-        assert_eq!(
-            Database::repair(dir.path(), options.clone(), Vec::new()).unwrap().losses,
-            admitted
-        );
+        assert_eq!(Database::repair(dir.path(), options.clone(), &[]).unwrap().losses, admitted);
         assert!(
             State::of(&story::open(dir.path(), options.clone()).unwrap()).unwrap()
                 == *story.state()
@@ -225,7 +222,7 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
             None
         });
         let options = story::random_options(&mut rng);
-        let losses = Database::repair(disk.path(), options.clone(), Vec::new()).unwrap().losses;
+        let losses = Database::repair(disk.path(), options.clone(), &[]).unwrap().losses;
         let cuts: Vec<_> = cuts.try_iter().chain([disk.state().cut_power()]).collect();
         disk.set_hook(|_, _| None);
         let repaired = State::of(&story::open(&disk.path(), options.clone()).unwrap()).unwrap();

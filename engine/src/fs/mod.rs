@@ -8,12 +8,14 @@ mod names;
 mod pool;
 mod unsynced;
 mod value;
+mod warmth;
 
 pub(crate) use call::Call;
 pub(crate) use dir::{Dir, DirLock, or_if_missing};
 pub(crate) use file::File;
 pub(crate) use map::{ReadMap, WriteMap};
 pub(crate) use names::{FileName, is_foreign};
-pub(crate) use pool::{FilePool, StoredFile};
+pub(crate) use pool::{FilePool, MAX_MAPPED_READ, StoredFile};
 pub(crate) use unsynced::Unsynced;
 pub use value::Value;
+pub(crate) use warmth::SLOW_READ;

@@ -10,6 +10,7 @@ use arc_swap::{ArcSwapOption, Guard};
 use lru::LruCache;
 use parking_lot::Mutex;
 
+use super::warmth::Warmth;
 use super::{Dir, File, FileName, ReadMap, Value};
 use crate::{Error, Options, Result};
 
@@ -17,7 +18,7 @@ use crate::{Error, Options, Result};
 const MAX_MAPS: usize = 4096;
 
 /// Longer reads use `pread`: cold, that is one request where a map faults page by page.
-const MAX_MAPPED_READ: usize = 16 << 10;
+pub(crate) const MAX_MAPPED_READ: usize = 16 << 10;
 
 pub(crate) struct FilePool {
     dir: Dir,
@@ -28,6 +29,8 @@ pub(crate) struct FilePool {
     least_mappable_rank: AtomicU64,
     next_rank: AtomicU64,
     is_closed: AtomicBool,
+    /// Of segments, and of index files.
+    warmth: [Warmth; 2],
 }
 
 #[derive(Default)]
@@ -49,6 +52,7 @@ impl FilePool {
             least_mappable_rank: AtomicU64::new(0),
             next_rank: AtomicU64::new(0),
             is_closed: AtomicBool::new(false),
+            warmth: Default::default(),
         })
     }
 
@@ -150,9 +154,23 @@ impl StoredFile {
         Error::corruption(&self.path(), offset, reason)
     }
 
-    /// The file's map, if the budget allows it one.
+    #[inline]
+    fn warmth(&self) -> &Warmth {
+        &self.pool.warmth[usize::from(matches!(self.name, FileName::Index(_)))]
+    }
+
+    /// Runs a short read of this file, and learns from it whether maps are the better way.
+    #[inline]
+    pub(crate) fn observe<T>(&self, read: impl FnOnce() -> T) -> T {
+        self.warmth().observe(read)
+    }
+
+    /// The file's map, if the budget allows it one and reads are finding their pages in memory.
     #[inline]
     pub(crate) fn map(self: &Arc<Self>) -> Guard<Option<Arc<ReadMap>>> {
+        if self.warmth().is_cold() {
+            return Guard::from_inner(None);
+        }
         let map = self.map.load();
         let wants_map = map.is_none()
             && self.extent <= self.pool.max_mapped_bytes

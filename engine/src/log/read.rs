@@ -1,15 +1,12 @@
 //! Reads single records. Every read checks the record's checksum.
 
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
 use super::compression::decompress;
 use super::{Log, Record, RecordKind};
 use crate::base::codec::unseal;
-use crate::fs::{StoredFile, Value};
+use crate::fs::{MAX_MAPPED_READ, SLOW_READ, StoredFile, Value};
 use crate::{Error, Result};
-
-/// A read that takes longer than this did not come from memory.
-const SLOW_READ: Duration = Duration::from_micros(25);
 
 /// Records requested at once, which is enough to fill a device's queue, and the bytes of each.
 const READ_AHEAD: usize = 64;
@@ -39,10 +36,17 @@ impl Log {
             Ok(bytes.suffix(value_len))
         };
         // A warm map is quicker than the cache would be.
-        match file.read_mapped(offset, location.len as usize) {
-            Some(bytes) => value_of(bytes),
+        let len = location.len as usize;
+        match file.read_mapped(offset, len) {
+            Some(bytes) => file.observe(|| value_of(bytes)),
             None => self.cache.get_or_read(location.position, || {
-                value_of(Value::owned(file.read(offset, location.len as usize)?))
+                // A long read is slow even from memory, and says nothing about the short ones.
+                let read = || file.read(offset, len);
+                value_of(Value::owned(if len <= MAX_MAPPED_READ {
+                    file.observe(read)
+                } else {
+                    read()
+                }?))
             }),
         }
     }

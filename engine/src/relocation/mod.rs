@@ -62,10 +62,16 @@ impl Relocator {
         let mut pacer = Pacer::background(&store.context, stop)
             .giving_way_to(&self.waiting)
             .until(round.hurry_from);
-        let outcome = Reclaimer { store, cold: &mut self.cold.lock(), pacer: &mut pacer }
-            .step(&round.goal)?;
+        let outcome =
+            Reclaimer { store, cold: &mut self.cold.lock(), pacer: &mut pacer }.step(&round.goal);
+        let has_more =
+            outcome.as_ref().is_ok_and(|outcome| outcome.has_more) && !pacer.is_interrupted();
+        if !has_more {
+            store.debt.forgive();
+        }
+        let outcome = outcome?;
         schedule.record(store, &outcome, pacer.is_interrupted());
-        Ok(outcome.has_more && !pacer.is_interrupted())
+        Ok(has_more)
     }
 
     /// Moves what is alive out of these segments, which must be sealed and flushed, and deletes them.

@@ -11,8 +11,11 @@ const SLICE: Duration = Duration::from_millis(5);
 const NAP: Duration = Duration::from_millis(20);
 
 /// Rest for each unit of work, while the application writes and while it does not.
-const REST_WHEN_BUSY: u32 = 5;
-const REST_WHEN_QUIET: u32 = 1;
+const REST_WHEN_BUSY: f64 = 3.0;
+const REST_WHEN_QUIET: f64 = 0.5;
+
+/// A longer stretch between rests was mostly spent waiting for a sync.
+const MAX_WORK: Duration = Duration::from_millis(200);
 
 pub(super) struct Pacer<'a> {
     context: &'a Context,
@@ -51,6 +54,10 @@ impl<'a> Pacer<'a> {
         Self { hurry_from, ..self }
     }
 
+    pub(super) fn hurry_from(&self) -> u64 {
+        self.hurry_from
+    }
+
     pub(super) fn is_interrupted(&self) -> bool {
         self.stop.is_some_and(Signal::is_closed)
             || self.waiting.is_some_and(|waiting| waiting.load(Relaxed) > 0)
@@ -62,8 +69,8 @@ impl<'a> Pacer<'a> {
         if let Some(stop) = self.stop.filter(|_| worked >= SLICE) {
             let publication = &self.context.log.publication;
             let is_busy = publication.published() != self.published;
-            let until =
-                Instant::now() + worked * if is_busy { REST_WHEN_BUSY } else { REST_WHEN_QUIET };
+            let rest = if is_busy { REST_WHEN_BUSY } else { REST_WHEN_QUIET };
+            let until = Instant::now() + worked.min(MAX_WORK).mul_f64(rest);
             while publication.published() < self.hurry_from
                 && !self.is_interrupted()
                 && let Some(left) = until.checked_duration_since(Instant::now())

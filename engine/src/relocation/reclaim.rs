@@ -45,9 +45,13 @@ pub(super) struct Outcome {
     pub census_time: Duration,
 }
 
-/// The bytes by which `garbage` is more than this share of the whole.
+/// The garbage that would be this share of the whole.
+fn allowance(live: u64, share: f64) -> u64 {
+    (live as f64 * share / (1.0 - share)) as u64
+}
+
 fn excess(garbage: u64, live: u64, share: f64) -> u64 {
-    garbage.saturating_sub((live as f64 * share / (1.0 - share)) as u64)
+    garbage.saturating_sub(allowance(live, share))
 }
 
 pub(super) struct Reclaimer<'a, 'p> {
@@ -64,12 +68,18 @@ impl Reclaimer<'_, '_> {
         outcome.freed_bytes += self.delete_empty(&mut census)?;
 
         let is_due = excess(census.garbage_bytes(), census.live_bytes(), goal.starts_above) > 0;
-        let merges_above = if is_due { goal.share / 4.0 } else { MAX_GARBAGE_SHARE };
+        // Moving merges the cells too, so a pass of its own is only for want of known victims.
+        let log_excess =
+            |census: &Census| excess(census.dead_bytes(), census.live_bytes(), goal.share);
+        let is_blind =
+            is_due && (log_excess(&census) == 0 || census.hidden_bytes > census.dead_bytes());
+        let merges_above = if is_blind { goal.share / 4.0 } else { MAX_GARBAGE_SHARE };
+        if is_due {
+            self.lean_on_writers(&census);
+        }
         if census.hidden_bytes > 0 && self.uncover(merges_above)? {
             census = self.census()?;
         }
-        let log_excess =
-            |census: &Census| excess(census.dead_bytes(), census.live_bytes(), goal.share);
         if is_due && log_excess(&census) > 0 && self.seal(&census, goal)? {
             census = self.census()?;
         }
@@ -78,15 +88,23 @@ impl Reclaimer<'_, '_> {
         let max_live = (census.live_bytes() / STEP_FRACTION)
             .max(STEP_SEGMENTS * self.store.context.options.segment_size);
         let max_live = max_live.min(self.store.context.log.dir().free_bytes()? / 4).max(1);
-        let victims =
-            choose_victims(&census.closed, if is_due { log_excess(&census) } else { 0 }, max_live);
+        let victims = choose_victims(
+            &census.closed,
+            if is_due && log_excess(&census) > 0 {
+                log_excess(&census) + census.hidden_bytes
+            } else {
+                0
+            },
+            max_live,
+        );
         if !victims.is_empty() {
             self.evacuate(&victims, census.mean_record_len)?;
             census = self.census()?;
             let freed = self.delete_empty(&mut census)?;
             outcome.freed_bytes +=
                 freed.saturating_sub(victims.iter().map(|victim| victim.live).sum());
-            outcome.has_more = freed > 0 && log_excess(&census) > 0;
+            outcome.has_more =
+                freed > 0 && excess(census.garbage_bytes(), census.live_bytes(), goal.share) > 0;
         }
         self.repack_index(&census.index_files, goal)?;
         Ok(Outcome {
@@ -94,6 +112,16 @@ impl Reclaimer<'_, '_> {
             garbage_bytes: census.garbage_bytes(),
             ..outcome
         })
+    }
+
+    /// Has writers slowed once they are both outrunning collection and over the allowed share, on
+    /// the assumption that each byte that they write makes one of garbage.
+    fn lean_on_writers(&self, census: &Census) {
+        let context = &self.store.context;
+        let allowed = allowance(census.live_bytes(), context.options.relocation.garbage_share);
+        let over_from =
+            (context.log.publication.published() + allowed).saturating_sub(census.garbage_bytes());
+        self.store.debt.lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
     }
 
     fn census(&self) -> Result<Census> {

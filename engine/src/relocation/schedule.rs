@@ -21,7 +21,8 @@ const UNFLUSHED_FRACTION: (u64, u64) = (16, 3);
 /// Rounds that count as lately, and after which there is a flush in any case.
 const LATELY: u32 = 64;
 
-/// Collection stops resting when writers have added this fraction more than it has freed.
+/// Collection stops resting when writers have added this fraction more than three quarters of what
+/// it has freed. The last quarter is what it gains on them.
 const HURRY_FRACTION: u64 = 32;
 
 /// Looking for garbage takes at most one part in this of a core.
@@ -108,7 +109,8 @@ impl Schedule {
     }
 
     pub(super) fn record(&mut self, store: &Store, outcome: &Outcome, was_interrupted: bool) {
-        self.hurry_from = outcome.has_more.then_some(self.round_hurry_from + outcome.freed_bytes);
+        self.hurry_from =
+            outcome.has_more.then_some(self.round_hurry_from + outcome.freed_bytes / 4 * 3);
         self.not_before =
             (!outcome.has_more).then(|| Instant::now() + outcome.census_time * CENSUS_REST);
         let notable =

@@ -78,7 +78,7 @@ pub(super) fn sweep(
         factory.create(Sweep { manual, whole_family: first.is_none() && last.is_none() });
     let (mut rows, mut passed, mut changed) = (Rows::default(), None::<Vec<u8>>, false);
     while pacer.rest() && store.catalog.live().get(table.id).is_some() {
-        store.throttle_unless(BATCH, || pacer.is_interrupted())?;
+        store.throttle_unless(BATCH, 0, || pacer.is_interrupted())?;
         let reader = Registration::new(&store.context);
         let at = reader.watermark.position;
         let from =

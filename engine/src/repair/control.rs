@@ -3,11 +3,11 @@
 use std::collections::BTreeMap;
 
 use super::Loss;
-use crate::control::{Contents, ControlState, FamilyImage, Wanted, first_state, options_for};
+use crate::control::{Contents, ControlState, FamilyImage, first_state};
 use crate::fs::{Dir, FileName};
 use crate::log::{Record, RecordKind, Stretch, owner_of_segment, salvage_segment};
 use crate::table::{CellImage, Context};
-use crate::{DEFAULT_FAMILY, Error, Options, Result};
+use crate::{Error, Options, Result};
 
 pub(super) struct Salvaged {
     pub database_id: u64,
@@ -16,7 +16,7 @@ pub(super) struct Salvaged {
     pub loss: Option<Loss>,
 }
 
-pub(super) fn salvage_control(dir: &Dir, options: &Options, wanted: &Wanted) -> Result<Salvaged> {
+pub(super) fn salvage_control(dir: &Dir, options: &Options) -> Result<Salvaged> {
     let read = |name| dir.open(name).and_then(|file| Contents::read(&file));
     let damage = match read(FileName::Control) {
         Ok(Contents { database_id, state, .. }) => {
@@ -35,7 +35,7 @@ pub(super) fn salvage_control(dir: &Dir, options: &Options, wanted: &Wanted) -> 
         Err(error) if error.is_shortage() => return Err(error),
         Err(_) => {
             let database_id = owner_of_segments(dir)?.ok_or_else(|| damage.clone())?;
-            (database_id, first_state(options_for(wanted, DEFAULT_FAMILY)), Some(Loss::Control))
+            (database_id, first_state(None), Some(Loss::Control))
         }
     };
     catch_up_families(&*Context::open(dir, options.clone(), database_id, 0, 0)?, &mut state)?;
@@ -62,7 +62,7 @@ fn catch_up_families(context: &Context, state: &mut ControlState) -> Result<()> 
         if record.kind == RecordKind::DropFamily && position >= known_until {
             dropped.push(id);
         }
-        if id < known_below {
+        if id < known_below && (record.kind != RecordKind::CreateFamily || position < known_until) {
             return;
         }
         state.marks.next_family = state.marks.next_family.max(id.saturating_add(1));

@@ -116,6 +116,9 @@ impl Reader<'_> {
 
     fn read_hot(&mut self, start: u64, size: u64) -> Result<()> {
         let Self { log, history, state, synced } = self;
+        if size < SEGMENT_HEADER_LEN {
+            return Ok(());
+        }
         let mut is_in_log = true;
         salvage_segment(log, start, size, |stretch| {
             let end = history.end.position;
@@ -149,7 +152,7 @@ impl Reader<'_> {
                     history.gaps.extend((previous_end > end).then_some(end..previous_end));
                     history.end.sequence =
                         history.end.sequence.max(header.map_or(0, |header| header.sequence));
-                    history.end.position = start + SEGMENT_HEADER_LEN.min(size);
+                    history.end.position = start + SEGMENT_HEADER_LEN;
                 }
                 Stretch::Record(location, record) => {
                     let is_counted =

@@ -13,14 +13,16 @@ mod survey;
 
 pub use report::{CheckReport, Loss, RepairReport};
 
+use std::sync::Arc;
+
 use self::control::salvage_control;
 use self::survey::Survey;
 use crate::base::Health;
-use crate::control::{ControlFile, Store, Wanted, check_comparator, inspect, options_for};
+use crate::control::{ControlFile, FamilyImage, Store, Wanted, inspect};
 use crate::fs::{Dir, FileName};
 use crate::relocation::Relocator;
 use crate::table::Context;
-use crate::{Error, FamilyOptions, Options, Result};
+use crate::{Comparator, Error, FamilyOptions, Options, Result};
 
 const KEPT_IN: &str = "damaged";
 
@@ -28,14 +30,18 @@ pub(crate) fn check(dir: &Dir) -> Result<CheckReport> {
     refuse_strangers(dir)?;
     let _lock = dir.lock_to_read()?;
     let options = Options { max_mapped_bytes: 0, ..Options::default() };
-    let found = salvage_control(dir, &options, &Vec::new())?;
+    let found = salvage_control(dir, &options)?;
     let context = Context::open(dir, options, found.database_id, 0, 0)?;
     let mut report = Survey::take(&context, &found.state, &Vec::new())?.report;
     report.damage.splice(..0, found.damage);
     Ok(report)
 }
 
-pub(crate) fn repair(dir: &Dir, options: Options, wanted: &Wanted) -> Result<RepairReport> {
+pub(crate) fn repair(
+    dir: &Dir,
+    options: Options,
+    comparators: &[Arc<dyn Comparator>],
+) -> Result<RepairReport> {
     refuse_strangers(dir)?;
     let lock = dir.lock()?;
     // No maps, since there may be bad sectors; and no callbacks, so that nothing is folded or
@@ -46,14 +52,9 @@ pub(crate) fn repair(dir: &Dir, options: Options, wanted: &Wanted) -> Result<Rep
         require_all_families: false,
         ..options
     };
-    let found = salvage_control(dir, &options, wanted)?;
-    found.state.families.values().try_for_each(|family| check_comparator(family, wanted))?;
-    let comparators = found.state.families.values().map(|family| {
-        let comparator =
-            options_for(wanted, &family.name).and_then(|options| options.comparator.clone());
-        (family.name.clone(), FamilyOptions { comparator, ..FamilyOptions::default() })
-    });
-    let comparators: Wanted = comparators.collect();
+    let found = salvage_control(dir, &options)?;
+    let families = found.state.families.values().map(|family| with_comparator(family, comparators));
+    let families = families.collect::<Result<Wanted>>()?;
 
     let context = Context::open(
         dir,
@@ -62,7 +63,7 @@ pub(crate) fn repair(dir: &Dir, options: Options, wanted: &Wanted) -> Result<Rep
         0,
         found.state.marks.next_index_file,
     )?;
-    let survey = Survey::take(&context, &found.state, &comparators)?;
+    let survey = Survey::take(&context, &found.state, &families)?;
     let damage: Vec<_> =
         found.damage.into_iter().chain(survey.report.damage.iter().cloned()).collect();
     if damage.is_empty() {
@@ -77,18 +78,39 @@ pub(crate) fn repair(dir: &Dir, options: Options, wanted: &Wanted) -> Result<Rep
     let kept =
         damaged_files.iter().map(|&name| dir.keep_copy(name, KEPT_IN)).collect::<Result<_>>()?;
 
-    let (state, mut losses) = rebuild::rebuild(&context, &found.state, &survey, &comparators)?;
+    let (state, mut losses) = rebuild::rebuild(&context, &found.state, &survey, &families)?;
     losses.splice(..0, found.loss);
     ControlFile::create(dir, found.database_id, state, &Health::default())?;
     drop(context);
 
-    let store = Store::open_locked(dir, &lock, options, comparators)?;
+    let store = Store::open_locked(dir, &lock, options, families)?;
     let segments = damaged_files
         .iter()
         .filter_map(|name| if let FileName::Segment(start) = name { Some(*start) } else { None });
     Relocator::new(&store).retire_segments(&store, &segments.collect())?;
     store.close()?;
     Ok(RepairReport { damage, losses, kept })
+}
+
+fn with_comparator(
+    family: &FamilyImage,
+    given: &[Arc<dyn Comparator>],
+) -> Result<(String, FamilyOptions)> {
+    let find = |name: &String| {
+        let missing = || {
+            format!(
+                "column family {:?} cannot be repaired without its comparator {name:?}",
+                family.name
+            )
+        };
+        given
+            .iter()
+            .find(|given| given.name() == name)
+            .cloned()
+            .ok_or_else(|| Error::InvalidArgument(missing()))
+    };
+    let comparator = family.comparator.as_ref().map(find).transpose()?;
+    Ok((family.name.clone(), FamilyOptions { comparator, ..FamilyOptions::default() }))
 }
 
 /// Refuses what is not a database of this format, however damaged.

@@ -59,7 +59,7 @@ pub enum Loss {
         offset: u64,
     },
     /// The control file and its copy are both gone, so everything was rebuilt from the log. Column
-    /// families whose creation is no longer in it are named `family-ID`.
+    /// families whose creation is no longer in it are named `family-ID`, and sort bytewise.
     Control,
 }
 

@@ -75,7 +75,10 @@ impl<'a> RunScan<'a> {
         };
         let spans = head.knots.spans();
         match (head.knots.locate(&run.order, from), direction, spans.last()) {
-            (Spot::Near { span, page }, ..) => scan.settle(from, span, page)?,
+            (Spot::Near { span, page }, ..) => match (&scan.window, access) {
+                (Window::Loaded(_), _) | (_, Access::Bulk(_)) => scan.settle(from, span, page)?,
+                _ => run.file.observe(|| scan.settle(from, span, page))?,
+            },
             (Spot::Start, Direction::Forward, Some(_)) => scan.enter(0, 0)?,
             (Spot::End, Direction::Backward, Some(last)) => {
                 scan.enter(spans.len() - 1, last.pages - 1)?

@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use crate::base::codec::{Reader, put_optional, put_varint};
-use crate::base::{Bounds, KeyOrder};
+use crate::base::{Bounds, Fences, Gap, KeyOrder};
 use crate::log::{Record, RecordKind};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,7 +36,7 @@ impl Tombstone {
     }
 
     pub(crate) fn heap_bytes(&self) -> usize {
-        size_of::<Self>() + 80 + self.keys.key_bytes()
+        size_of::<Self>() + 104 + 2 * self.keys.key_bytes()
     }
 }
 
@@ -47,6 +47,10 @@ pub(crate) struct Tombstones {
     list: Vec<Arc<Tombstone>>,
     /// For the subtree whose middle is this index, the tombstone with the highest upper bound.
     farthest: Vec<usize>,
+    /// Their lower bounds, without those at the front that have none.
+    lowers: Fences,
+    /// Among those up to this index, the tombstone with the highest upper bound.
+    farthest_so_far: Vec<usize>,
     heap_bytes: usize,
 }
 
@@ -87,6 +91,16 @@ impl Tombstones {
         self.list.sort_by(|a, b| order.cmp_lower(a.keys.lower(), b.keys.lower()));
         self.farthest.resize(self.list.len(), 0);
         self.index_subtree(order, 0..self.list.len());
+        let lowers: Vec<_> =
+            self.list.iter().filter_map(|tombstone| tombstone.keys.lower()).collect();
+        self.lowers = Fences::new(order, &lowers);
+        let upper = |index: &usize| self.list[*index].keys.upper();
+        let so_far = (0..self.list.len()).scan(0, |farthest, index| {
+            *farthest =
+                std::cmp::max_by(*farthest, index, |a, b| order.cmp_upper(upper(a), upper(b)));
+            Some(*farthest)
+        });
+        self.farthest_so_far = so_far.collect();
     }
 
     fn index_subtree(&mut self, order: &KeyOrder, tree: Range<usize>) -> Option<usize> {
@@ -107,9 +121,28 @@ impl Tombstones {
         visit: &mut impl FnMut(&Tombstone),
     ) {
         if !self.list.is_empty() {
-            self.search(order, key, 0..self.farthest.len(), visit);
+            self.search_indexed(order, key, visit);
             let recent = self.list[self.farthest.len()..].iter();
             recent.filter(|tombstone| tombstone.keys.contains(order, key)).for_each(|t| visit(t));
+        }
+    }
+
+    /// Most tombstones overlap no other, and then the nearest one settles it without the tree.
+    #[inline]
+    fn search_indexed(&self, order: &KeyOrder, key: &[u8], visit: &mut impl FnMut(&Tombstone)) {
+        let unbounded = self.farthest.len() - self.lowers.len();
+        let begun = unbounded + self.lowers.rank(order, Gap::After(key));
+        let any_reaches = |count: usize| {
+            count > 0
+                && self.list[self.farthest_so_far[count - 1]].keys.end().follows_key(order, key)
+        };
+        if !any_reaches(begun) {
+            return;
+        }
+        if any_reaches(begun - 1) {
+            self.search(order, key, 0..self.farthest.len(), visit)
+        } else {
+            visit(&self.list[begun - 1])
         }
     }
 

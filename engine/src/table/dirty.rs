@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use crate::base::codec::{Reader, put_bytes};
 use crate::base::{Budget, Charge, Direction, Gap, KeyOrder, common_prefix_len, head};
-use crate::run::{Item, Tombstone, Tombstones};
+use crate::run::{Item, Kind, Tombstone, Tombstones};
 
 /// Readers go through this many entries or tombstones one by one rather than index them.
 const MAX_UNINDEXED: usize = 8;
@@ -21,6 +21,7 @@ pub(super) struct DirtyBuffer {
     /// `key:bytes  item`, in the order of arrival, which is not quite that of versions.
     entries: Vec<u8>,
     count: usize,
+    operand_count: usize,
     /// Shared so that a scan can keep them after it has released the cell.
     pub tombstones: Option<Arc<Tombstones>>,
     index: SlotIndex,
@@ -133,7 +134,8 @@ fn merge_tail(slots: &mut [Slot], mut middle: usize, compare: impl Fn(&Slot, &Sl
     if middle == 0 {
         return;
     }
-    for (left, slot) in slots[middle..].to_vec().into_iter().enumerate().rev() {
+    let tail = slots[middle..].to_vec();
+    for (left, slot) in tail.into_iter().enumerate().rev() {
         let place = slots[..middle].partition_point(|other| compare(other, &slot).is_lt());
         slots.copy_within(place..middle, place + left + 1);
         slots[place + left] = slot;
@@ -158,6 +160,7 @@ impl DirtyBuffer {
             since: None,
             entries,
             count: 0,
+            operand_count: 0,
             tombstones: None,
             index,
             charge: Charge::dirty(budget),
@@ -174,6 +177,7 @@ impl DirtyBuffer {
         put_bytes(&mut self.entries, key);
         item.encode(&mut self.entries);
         self.count += 1;
+        self.operand_count += usize::from(item.kind == Kind::Merge);
     }
 
     pub(super) fn push_tombstone(&mut self, tombstone: Tombstone) {
@@ -200,6 +204,10 @@ impl DirtyBuffer {
 
     pub(super) fn count(&self) -> usize {
         self.count
+    }
+
+    pub(super) fn operand_count(&self) -> usize {
+        self.operand_count
     }
 
     pub(super) fn tombstone_count(&self) -> usize {

@@ -2,6 +2,7 @@
 //! memory is short.
 
 use std::collections::VecDeque;
+use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::{Arc, Weak};
 
@@ -22,6 +23,21 @@ pub(crate) enum Request {
 pub(crate) struct Requests {
     queue: Mutex<VecDeque<(Weak<Table>, Weak<Cell>)>>,
     pub signal: Signal,
+    has_backlog: AtomicBool,
+}
+
+impl Requests {
+    /// Whether writers should slow down until the queue has been emptied.
+    #[inline]
+    pub(crate) fn has_backlog(&self) -> bool {
+        self.has_backlog.load(Relaxed)
+    }
+
+    pub(super) fn note_backlog(&self) {
+        if !self.has_backlog() {
+            self.has_backlog.store(true, Relaxed);
+        }
+    }
 }
 
 impl Cell {
@@ -55,7 +71,10 @@ impl Table {
 /// Serves one request, and says whether there was any.
 pub(crate) fn serve_requests(context: &Context) -> Result<bool> {
     let mut queue = context.requests.queue.lock();
-    let Some((table, cell)) = queue.pop_front() else { return Ok(false) };
+    let Some((table, cell)) = queue.pop_front() else {
+        context.requests.has_backlog.store(false, Relaxed);
+        return Ok(false);
+    };
     let has_more = !queue.is_empty();
     drop(queue);
     if has_more {

@@ -190,9 +190,13 @@ impl Table {
                 grew = buffer.update_charge();
             }
             let is_full = policy::is_full(&state.active, self.cell_size.load(Relaxed));
+            let is_swamped = is_full && policy::is_swamped(&state.active);
             drop(state);
             if is_full {
                 self.request(cell, Request::Flush);
+            }
+            if is_swamped {
+                context.requests.note_backlog();
             }
             if grew && context.budget.dirty() > context.budget.flush_level() {
                 context.requests.signal.raise();

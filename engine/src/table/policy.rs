@@ -13,6 +13,9 @@ const MAX_RUNS: usize = 6;
 /// Readers rebuild a buffer's tree of tombstones as it grows, so it must stay small.
 const MAX_DIRTY_TOMBSTONES: usize = 1024;
 
+/// They may all be one key's, and a reader of that key must go through them all.
+const MAX_DIRTY_OPERANDS: usize = 16 << 10;
+
 /// Index bytes at which a table's cells flush. Cells of a fixed size would grow so many that each
 /// got only a sliver of the dirty memory; with the square root, number and size grow alike.
 pub(super) fn cell_size(options: &Options, index_bytes: u64) -> usize {
@@ -22,7 +25,18 @@ pub(super) fn cell_size(options: &Options, index_bytes: u64) -> usize {
 
 #[inline]
 pub(super) fn is_full(buffer: &DirtyBuffer, cell_size: usize) -> bool {
-    buffer.entry_bytes().len() >= cell_size || buffer.tombstone_count() >= MAX_DIRTY_TOMBSTONES
+    buffer.entry_bytes().len() >= cell_size || has_debris(buffer, 1)
+}
+
+/// Whether the flushers are so far behind that reads suffer, though memory may not be short.
+pub(super) fn is_swamped(buffer: &DirtyBuffer) -> bool {
+    has_debris(buffer, 2)
+}
+
+#[inline]
+fn has_debris(buffer: &DirtyBuffer, times: usize) -> bool {
+    buffer.tombstone_count() >= times * MAX_DIRTY_TOMBSTONES
+        || buffer.operand_count() >= times * MAX_DIRTY_OPERANDS
 }
 
 /// How many cells this many index bytes should make.

@@ -164,7 +164,9 @@ fn a_comparator_orders_and_identifies_keys_and_must_not_change() {
     let dir = tempfile::tempdir().unwrap();
     let mut caseless = FamilyOptions::default();
     caseless.comparator = Some(Arc::new(Caseless));
-    let (database, family) = open_with(dir.path(), support::tiny_options(), caseless.clone());
+    let mut whole_log = support::tiny_options();
+    whole_log.relocation.automatic = false;
+    let (database, family) = open_with(dir.path(), whole_log, caseless.clone());
     for key in
         (0..2000).map(|n| format!("key{n:04}")).chain((0..2000).map(|n| format!("KEY{n:04}")))
     {
@@ -172,6 +174,17 @@ fn a_comparator_orders_and_identifies_keys_and_must_not_change() {
     }
     drop(database);
     assert!(refusal(dir.path(), options(), &[]).to_string().contains("caseless, descending"));
+
+    // It needs no comparator to be checked, and must have it to be repaired.
+    assert!(Database::check(dir.path()).unwrap().damage.is_empty());
+    ["idx", "CONTROL", "copy"]
+        .iter()
+        .flat_map(|kind| support::files(dir.path(), kind))
+        .for_each(|path| fs::remove_file(path).unwrap());
+    assert!(
+        Database::repair(dir.path(), options(), &[]).unwrap_err().to_string().contains("caseless")
+    );
+    Database::repair(dir.path(), options(), &[Arc::new(Caseless)]).unwrap();
 
     let (database, family) = open_with(dir.path(), options(), caseless);
     let expected = (0..2000).rev().map(|n| format!("KEY{n:04}").into_bytes());

@@ -8,6 +8,7 @@ mod debian;
 mod hidden;
 mod interruption;
 mod mistakes;
+mod repair;
 mod support;
 mod verification;
 mod wal;

@@ -13,11 +13,12 @@ use tidewal_migrate::Options;
 
 use progress::Display;
 
-const DIFFERENT: u8 = 1;
+/// The command did its work, and the news is bad: a difference, damage or a loss.
+const BAD_NEWS: u8 = 1;
 /// Also what clap exits with on a bad command line.
 const FAILED: u8 = 2;
 
-/// Moves a RocksDB database to Tidewal, and proves that nothing changed
+/// Moves a RocksDB database to Tidewal, proves that nothing changed, and looks after it
 #[derive(Parser)]
 #[command(name = "tidewal", version)]
 struct Cli {
@@ -36,6 +37,23 @@ enum Command {
     #[command(after_help = "Exit status: 0 the same, 1 different, 2 could not compare.\n\n\
                             Example:\n  tidewal verify /data/rocksdb /data/tidewal")]
     Verify(Databases),
+
+    /// Verify every checksum and index entry of a Tidewal database, changing nothing
+    #[command(after_help = "Exit status: 0 sound, 1 damaged, 2 could not check.\n\n\
+                            Example:\n  tidewal check /data/tidewal")]
+    Check(Database),
+
+    /// Salvage a damaged Tidewal database, keep copies of the damaged files, and say what was lost
+    #[command(after_help = "Exit status: 0 nothing was lost, 1 some was, 2 not repaired.\n\n\
+                            Example:\n  tidewal repair /data/tidewal")]
+    Repair(Database),
+}
+
+#[derive(Args)]
+struct Database {
+    /// A Tidewal database that is not open
+    #[arg(value_name = "DB")]
+    path: PathBuf,
 }
 
 #[derive(Args)]
@@ -77,17 +95,24 @@ fn main() -> ExitCode {
 }
 
 fn run(command: Command) -> tidewal_migrate::Result<ExitCode> {
-    let (report, status) = match command {
+    let (report, is_good) = match command {
         Command::Migrate(args) => {
             let migration =
                 tidewal_migrate::migrate(&args.source, &args.destination, &args.options())?;
-            (report::migration(&migration), ExitCode::SUCCESS)
+            (report::migration(&migration), true)
         }
         Command::Verify(args) => {
             let verdict =
                 tidewal_migrate::verify(&args.source, &args.destination, &args.options())?;
-            let status = if verdict.is_same() { ExitCode::SUCCESS } else { DIFFERENT.into() };
-            (report::verification(&verdict), status)
+            (report::verification(&verdict), verdict.is_same())
+        }
+        Command::Check(Database { path }) => {
+            let check = tidewal_migrate::check(path)?;
+            (report::check(&check), check.damage.is_empty())
+        }
+        Command::Repair(Database { path }) => {
+            let repair = tidewal_migrate::repair(path, &Options::default())?;
+            (report::repair(&repair), repair.losses.is_empty())
         }
     };
     // The status tells what became of the data, even if nobody is left to read the report.
@@ -96,5 +121,5 @@ fn run(command: Command) -> tidewal_migrate::Result<ExitCode> {
     {
         let _ = writeln!(io::stderr(), "warning: cannot print the report: {error}");
     }
-    Ok(status)
+    Ok(if is_good { ExitCode::SUCCESS } else { BAD_NEWS.into() })
 }

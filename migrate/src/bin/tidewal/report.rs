@@ -1,7 +1,7 @@
 //! The lines that each command ends with. Names are printed with `{:?}`, which escapes them.
 
 use indicatif::{HumanBytes, HumanCount};
-use tidewal_migrate::{Migration, Verdict};
+use tidewal_migrate::{CheckReport, Migration, RepairReport, Verdict};
 
 pub fn migration(migration: &Migration) -> Vec<String> {
     let families = &migration.families;
@@ -55,6 +55,39 @@ pub fn verification(verdict: &Verdict) -> Vec<String> {
     let differences = count(verdict.differences, "difference", "differences");
     lines.push(format!("Not identical: {differences}; {matched} matched."));
     lines
+}
+
+pub fn check(check: &CheckReport) -> Vec<String> {
+    let records = count(check.records, "log record", "log records");
+    let read = format!("{records} and {}", count(check.entries, "index entry", "index entries"));
+    let verdict = match check.damage.len() as u64 {
+        0 => format!("Sound: {read} verified."),
+        found => format!("Damaged in {}; {read} read. See `tidewal repair`.", places(found)),
+    };
+    check.damage.iter().map(escaped).chain([verdict]).collect()
+}
+
+pub fn repair(repair: &RepairReport) -> Vec<String> {
+    let verdict = match (repair.damage.len() as u64, repair.losses.len() as u64) {
+        (0, _) => "Sound: nothing was changed.".to_owned(),
+        (found, 0) => format!("Repaired {}; nothing was lost.", places(found)),
+        (found, lost) => {
+            format!("Repaired {}, with {}.", places(found), count(lost, "loss", "losses"))
+        }
+    };
+    let kept = repair.kept.iter().map(|path| format!("kept {path:?}"));
+    let losses = repair.losses.iter().map(|loss| format!("loss: {}", escaped(loss)));
+    repair.damage.iter().map(escaped).chain(kept).chain(losses).chain([verdict]).collect()
+}
+
+/// The engine's messages quote paths as they are.
+fn escaped(message: impl ToString) -> String {
+    let escape = |c: char| if c.is_control() { c.escape_debug().collect() } else { c.to_string() };
+    message.to_string().chars().map(escape).collect()
+}
+
+fn places(number: u64) -> String {
+    count(number, "place", "places")
 }
 
 fn keys(number: u64) -> String {

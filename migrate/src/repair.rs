@@ -1,0 +1,19 @@
+//! Checks and repairs a Tidewal database, with the comparators that a migration knows.
+
+use std::path::Path;
+
+use tidewal_engine::{CheckReport, Database, RepairReport};
+
+use crate::comparator::built_in;
+use crate::{Options, Result};
+
+/// Verifies every checksum and every index entry of a Tidewal database, and changes nothing.
+pub fn check(database: impl AsRef<Path>) -> Result<CheckReport> {
+    Ok(Database::check(database)?)
+}
+
+/// Salvages what can be read of a Tidewal database. Of `options`, only the comparators are used.
+pub fn repair(database: impl AsRef<Path>, options: &Options) -> Result<RepairReport> {
+    let comparators: Vec<_> = options.comparators.iter().cloned().chain([built_in()]).collect();
+    Ok(Database::repair(database, Default::default(), &comparators)?)
+}
