@@ -62,6 +62,14 @@ pub(crate) fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+/// Writes a varint length and the bytes at the start of `out`, and returns the length of both.
+#[inline]
+pub(crate) fn write_bytes(out: &mut [u8], bytes: &[u8]) -> usize {
+    let start = write_varint(out, bytes.len() as u64);
+    out[start..start + bytes.len()].copy_from_slice(bytes);
+    start + bytes.len()
+}
+
 /// Appends a varint length and the bytes.
 #[inline]
 pub(crate) fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
@@ -113,15 +121,27 @@ impl<'a> Reader<'a> {
     }
 
     /// A varint that fits `T`.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn varint<T: TryFrom<u64>>(&mut self) -> Option<T> {
+        let value = match *self.0 {
+            [byte, ref rest @ ..] if byte < 0x80 => {
+                self.0 = rest;
+                byte.into()
+            }
+            _ => self.long_varint()?,
+        };
+        T::try_from(value).ok()
+    }
+
+    #[inline]
+    fn long_varint(&mut self) -> Option<u64> {
         let mut value = 0;
         let mut shift = 0;
         while shift < 64 {
             let byte = self.u8()?;
             value |= u64::from(byte & 0x7f) << shift;
             if byte < 0x80 {
-                return T::try_from(value).ok();
+                return Some(value);
             }
             shift += 7;
         }

@@ -1,6 +1,7 @@
 //! Small pieces that every layer uses.
 
 mod budget;
+mod buffer;
 pub(crate) mod codec;
 mod fences;
 mod health;
@@ -8,6 +9,7 @@ mod order;
 mod signal;
 
 pub(crate) use budget::{Budget, Charge, Charged, Priority};
+pub(crate) use buffer::Buffer;
 pub(crate) use fences::Fences;
 pub(crate) use health::Health;
 pub use order::Bounds;

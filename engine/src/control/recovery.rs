@@ -160,7 +160,9 @@ impl Replay<'_> {
     }
 
     fn flush(&self) -> Result<()> {
-        flush_largest(self.context, self.catalog);
+        // As late as the budget allows: the flushers can do the rest once the database is open.
+        let (_, stop_level) = self.context.budget.slow_and_stop_levels();
+        flush_largest(self.context, self.catalog, stop_level);
         let flushed = rayon::broadcast(|_| {
             while serve_requests(self.context)? {}
             Ok(())

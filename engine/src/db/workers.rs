@@ -53,8 +53,8 @@ impl Workers {
                 |shared| &shared.store.context.requests.signal,
                 BALANCE_INTERVAL,
                 |Shared { store, .. }| {
-                    Ok(serve_requests(&store.context)?
-                        || flush_largest(&store.context, &store.catalog))
+                    let (context, level) = (&store.context, store.context.budget.flush_level());
+ Ok(serve_requests(context)? || flush_largest(context, &store.catalog, level))
                 },
             )?;
         }

@@ -117,14 +117,9 @@ impl<'a> Record<'a> {
 
     #[inline]
     pub(crate) fn encoded_len(&self) -> usize {
-        let varints: usize = self.varints().map(varint_len).sum();
+        let lengths = varint_len(self.key.len() as u64) + varint_len(self.value.len() as u64);
+        let varints = varint_len(self.family.into()) + lengths + self.moved_version.map_or(0, varint_len);
         CHECKSUM_LEN + 1 + varints + self.key.len() + self.value.len()
-    }
-
-    #[inline]
-    fn varints(&self) -> impl Iterator<Item = u64> {
-        let lengths = [self.family.into(), self.key.len() as u64, self.value.len() as u64];
-        lengths.into_iter().chain(self.moved_version)
     }
 
     /// `out` must be exactly [`Self::encoded_len`] long.
@@ -136,7 +131,10 @@ impl<'a> Record<'a> {
             | flag(!self.sequenced, UNSEQUENCED)
             | flag(self.moved_version.is_some(), MOVED);
         let mut at = CHECKSUM_LEN + 1;
-        self.varints().for_each(|value| at += write_varint(&mut out[at..], value));
+        at += write_varint(&mut out[at..], self.family.into());
+        at += write_varint(&mut out[at..], self.key.len() as u64);
+        at += write_varint(&mut out[at..], self.value.len() as u64);
+        at += self.moved_version.map_or(0, |version| write_varint(&mut out[at..], version));
         let (key, value) = out[at..].split_at_mut(self.key.len());
         key.copy_from_slice(self.key);
         value.copy_from_slice(self.value);

@@ -7,7 +7,7 @@
 //! The tag holds the kind (bits 0-1) and the place (bits 2-3). A record that has not moved is at its
 //! version, so its position is not stored.
 
-use crate::base::codec::{Reader, put_varint};
+use crate::base::codec::{Reader, write_bytes, write_varint};
 use crate::log::{COLD_START, Location, Record, RecordKind};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -55,24 +55,31 @@ impl<'a> Item<'a> {
         Some(Self { version: record.moved_version.unwrap_or(location.position), kind, place })
     }
 
-    #[inline]
-    pub(crate) fn encode(&self, out: &mut Vec<u8>) {
-        let (place, len) = match self.place {
-            Place::Log(at) if at.position < COLD_START => (AT_VERSION, at.len.into()),
-            Place::Log(at) => (MOVED, at.len.into()),
-            Place::Inline(value) => (INLINE, value.len() as u64),
+    /// Encodes it at the start of `out`, and returns its length.
+    #[inline(always)]
+    pub(crate) fn write(&self, out: &mut [u8]) -> usize {
+        let mut len = 1 + write_varint(&mut out[1..], self.version);
+        let place = match self.place {
+            Place::Inline(value) => {
+                len += write_bytes(&mut out[len..], value);
+                INLINE
+            }
+            Place::Log(at) if at.position < COLD_START => {
+                debug_assert_eq!(at.position, self.version);
+                len += write_varint(&mut out[len..], at.len.into());
+                AT_VERSION
+            }
+            Place::Log(at) => {
+                len += write_varint(&mut out[len..], at.len.into());
+                len += write_varint(&mut out[len..], at.position - COLD_START);
+                MOVED
+            }
         };
-        out.push(self.kind as u8 | place << 2);
-        put_varint(out, self.version);
-        put_varint(out, len);
-        match self.place {
-            Place::Log(at) if place == MOVED => put_varint(out, at.position - COLD_START),
-            Place::Log(at) => debug_assert_eq!(at.position, self.version),
-            Place::Inline(value) => out.extend_from_slice(value),
-        }
+        out[0] = self.kind as u8 | place << 2;
+        len
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn decode(reader: &mut Reader<'a>) -> Option<Self> {
         let tag = reader.u8()?;
         let kind = *[Kind::Put, Kind::Delete, Kind::Merge].get(usize::from(tag & 3))?;

@@ -109,7 +109,7 @@ impl<'a> Page<'a> {
 /// Collects entries, in order, until they fill a page.
 #[derive(Default)]
 pub(super) struct PageBuilder {
-    /// Each entry's whole key, and then its item.
+    /// Each entry's whole key, and then its item. What follows the last is left over.
     bytes: Vec<u8>,
     entries: Vec<(Range<usize>, usize)>,
     prefix_len: usize,
@@ -138,10 +138,15 @@ impl PageBuilder {
     /// Adds an entry, unless the page is full. The first always fits.
     #[inline]
     pub(super) fn try_push(&mut self, order: &KeyOrder, key: &[u8], item: Item<'_>) -> bool {
-        let start = self.bytes.len();
-        self.bytes.extend_from_slice(key);
-        item.encode(&mut self.bytes);
-        let size = 2 + varint_len(key.len() as u64) + self.bytes.len() - start;
+        let start = self.entries.last().map_or(0, |&(_, end)| end);
+        let key_end = start + key.len();
+        let max_end = key_end + Item::MAX_OVERHEAD + item.inline_len();
+        if self.bytes.len() < max_end {
+            self.bytes.resize(max_end, 0);
+        }
+        self.bytes[start..key_end].copy_from_slice(key);
+        let end = key_end + item.write(&mut self.bytes[key_end..]);
+        let size = 2 + varint_len(key.len() as u64) + end - start;
         // Long entries get a longer page, so that at most a quarter of it is padding.
         let capacity =
             self.capacity.max((4 * size).next_power_of_two().clamp(PAGE_UNIT, MAX_SHARED_PAGE));
@@ -152,10 +157,9 @@ impl PageBuilder {
         };
         let page_size = HEADER_LEN + self.full_size + size - self.entries.len() * prefix_len;
         if page_size > capacity && !self.is_empty() {
-            self.bytes.truncate(start);
             return false;
         }
-        self.entries.push((start..start + key.len(), self.bytes.len()));
+        self.entries.push((start..key_end, end));
         (self.prefix_len, self.capacity) = (prefix_len, capacity);
         self.full_size += size;
         true
@@ -179,7 +183,6 @@ impl PageBuilder {
             }
             out.resize(start + (out.len() - start).next_multiple_of(PAGE_UNIT), 0);
         });
-        self.bytes.clear();
         self.entries.clear();
         (self.full_size, self.capacity) = (0, 0);
         len

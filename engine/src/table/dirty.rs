@@ -1,14 +1,14 @@
 //! A dirty buffer: the entries of a cell that are in the log and not yet in a run.
 //!
-//! A write only appends to one byte vector, which costs a single cache miss and no allocation. The
+//! A write only appends to one buffer, which costs a single cache miss and no allocation. The
 //! order is worked out when somebody needs it: a reader that finds more than a few entries unsorted
 //! adds them to the index, and a buffer that nobody reads is sorted once, by its flush.
 
 use std::cmp::Ordering;
 use std::sync::Arc;
 
-use crate::base::codec::{Reader, put_bytes};
-use crate::base::{Budget, Charge, Direction, Gap, KeyOrder, common_prefix_len, head};
+use crate::base::codec::{Reader, write_bytes};
+use crate::base::{Budget, Buffer, Charge, Direction, Gap, KeyOrder, common_prefix_len, head};
 use crate::run::{Item, Kind, Tombstone, Tombstones};
 
 /// Readers go through this many entries or tombstones one by one rather than index them.
@@ -19,7 +19,7 @@ pub(super) struct DirtyBuffer {
     /// The watermark when the first write came; `None` while it is empty.
     pub since: Option<u64>,
     /// `key:bytes  item`, in the order of arrival, which is not quite that of versions.
-    entries: Vec<u8>,
+    entries: Buffer,
     count: usize,
     operand_count: usize,
     /// Shared so that a scan can keep them after it has released the cell.
@@ -169,13 +169,10 @@ impl DirtyBuffer {
 
     #[inline]
     pub(super) fn push(&mut self, key: &[u8], item: Item<'_>) {
-        let needed = 5 + key.len() + Item::MAX_OVERHEAD + item.inline_len();
-        if self.entries.capacity() - self.entries.len() < needed {
-            // Doubling would leave more of the budget idle.
-            self.entries.reserve_exact(needed.max(self.entries.len() / 2).max(128));
-        }
-        put_bytes(&mut self.entries, key);
-        item.encode(&mut self.entries);
+        self.entries.append(5 + key.len() + Item::MAX_OVERHEAD + item.inline_len(), |room| {
+            let key_len = write_bytes(room, key);
+            key_len + item.write(&mut room[key_len..])
+        });
         self.count += 1;
         self.operand_count += usize::from(item.kind == Kind::Merge);
     }
@@ -190,7 +187,7 @@ impl DirtyBuffer {
         let before = self.charge.bytes();
         let slots = self.index.slots.capacity() * size_of::<Slot>();
         let tombstones = self.tombstones.as_ref().map_or(0, |tombstones| tombstones.heap_bytes());
-        self.charge.set(self.entries.capacity() + slots + tombstones);
+        self.charge.set(self.entries.heap_bytes() + slots + tombstones);
         self.charge.bytes() > before
     }
 

@@ -91,9 +91,9 @@ pub(crate) fn serve_requests(context: &Context) -> Result<bool> {
     Ok(true)
 }
 
-/// If dirty buffers take too much memory, asks for the largest to be flushed, and says so.
-pub(crate) fn flush_largest(context: &Context, catalog: &Catalog) -> bool {
-    let (dirty, level) = (context.budget.dirty(), context.budget.flush_level());
+/// If dirty buffers take more than `level` bytes, asks for the largest to be flushed, and says so.
+pub(crate) fn flush_largest(context: &Context, catalog: &Catalog, level: usize) -> bool {
+    let dirty = context.budget.dirty();
     if dirty <= level {
         return false;
     }

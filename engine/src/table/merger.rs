@@ -2,7 +2,7 @@
 
 use super::dirty::SortedEntries;
 use crate::Result;
-use crate::base::{Direction, KeyOrder};
+use crate::base::{Direction, KeyOrder, head};
 use crate::run::{HeldItem, RunScan};
 
 pub(super) enum Layer<'a> {
@@ -14,6 +14,8 @@ pub(super) enum Layer<'a> {
 struct Source<'a> {
     layer: Layer<'a>,
     key: Vec<u8>,
+    /// The key's first eight bytes, which settle most comparisons; zero under a custom order.
+    head: u64,
     item: HeldItem,
 }
 
@@ -56,7 +58,7 @@ impl<'a> Merger<'a> {
     }
 
     pub(super) fn add(&mut self, layer: Layer<'a>) -> Result<()> {
-        self.sources.push(Source { layer, key: Vec::new(), item: HeldItem::default() });
+        self.sources.push(Source { layer, key: Vec::new(), head: 0, item: HeldItem::default() });
         self.advance(self.sources.len() - 1)
     }
 
@@ -64,15 +66,17 @@ impl<'a> Merger<'a> {
     #[inline]
     fn advance(&mut self, source: usize) -> Result<()> {
         if self.sources[source].advance()? {
-            let key = &self.sources[source].key;
+            if self.order.is_bytewise() {
+                self.sources[source].head = head(&self.sources[source].key, 0);
+            }
+            let new = &self.sources[source];
+            let comes_first = |other: &Source<'_>| {
+                let ordering = other.head.cmp(&new.head).then_with(|| self.order.cmp(&other.key, &new.key));
+                self.direction.apply(ordering).is_lt()
+            };
             let mut place = self.queue.len();
             self.queue.push(source);
-            while place > 0
-                && self
-                    .direction
-                    .apply(self.order.cmp(&self.sources[self.queue[place - 1]].key, key))
-                    .is_lt()
-            {
+            while place > 0 && comes_first(&self.sources[self.queue[place - 1]]) {
                 self.queue.swap(place - 1, place);
                 place -= 1;
             }
@@ -84,12 +88,13 @@ impl<'a> Merger<'a> {
     #[inline]
     pub(super) fn next(&mut self) -> Result<Option<(&[u8], &mut [HeldItem])>> {
         let mut count = 0;
-        let mut newest = 0;
+        let (mut newest, mut head) = (0, 0);
         while let Some(&next) = self.queue.last() {
             let source = &mut self.sources[next];
-            if count > 0 && self.order.cmp(&source.key, &self.key).is_ne() {
+            if count > 0 && (source.head != head || self.order.cmp(&source.key, &self.key).is_ne()) {
                 break;
             }
+            head = source.head;
             // A custom order may call different bytes equal; the last write's spelling counts.
             if source.item.version >= newest {
                 newest = source.item.version;
