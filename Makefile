@@ -3,7 +3,7 @@
 INSTALL := scripts/install-tools.sh
 CARGO := scripts/with-rocksdb.sh cargo
 
-.PHONY: test lint compare bench install
+.PHONY: test lint compare bench soak install
 # Targets share one RocksDB build and one package manager.
 .NOTPARALLEL:
 
@@ -12,12 +12,15 @@ test:
 	$(INSTALL) g++ libclang rocksdb-tools
 	$(CARGO) test --workspace
 	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
+	$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs
+	cd fuzz && cargo test
 
 lint:
 	$(INSTALL) g++ libclang shellcheck rustfmt clippy
 	cargo fmt --all --check
 	$(CARGO) clippy --workspace --all-targets -- -D warnings
 	$(CARGO) clippy -p tidewal-compat --all-targets --features multi-threaded-cf -- -D warnings
+	cd fuzz && cargo fmt --check && cargo clippy --all-targets -- -D warnings
 	shellcheck .ci/run scripts/*.sh
 
 # Writes a RocksDB database, migrates it, verifies it, and runs a short A/B benchmark.
@@ -29,6 +32,12 @@ compare:
 bench:
 	$(INSTALL) g++ libclang
 	$(CARGO) run --release -p tidewal-bench -- $(ARGS)
+
+# Every randomised test with fresh seeds, and the fuzzers. `make soak MINUTES=600` runs all night.
+MINUTES := 30
+soak:
+	$(INSTALL) g++ libclang
+	scripts/with-rocksdb.sh scripts/soak.sh $(MINUTES)
 
 # Puts the `tidewal` command in Cargo's bin folder. It is built for this machine's CPU.
 install:

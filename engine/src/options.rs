@@ -26,7 +26,7 @@ pub struct Options {
     pub segment_size: u64,
     /// Bytes in an index file. 32 MiB by default; 4 KiB to 16 GiB.
     pub index_file_size: u64,
-    /// Index bytes at which a cell flushes; at three times this it splits. Cells outgrow it with
+    /// Index bytes at which a cell flushes; at about three times this it splits. Cells outgrow it with
     /// the square root of the data. 1 MiB by default; 256 bytes to 1 GiB.
     pub cell_size: usize,
     /// Values up to this length are copied into the index, which saves a read. 40 by default.

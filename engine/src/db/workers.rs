@@ -54,7 +54,7 @@ impl Workers {
                 BALANCE_INTERVAL,
                 |Shared { store, .. }| {
                     let (context, level) = (&store.context, store.context.budget.flush_level());
- Ok(serve_requests(context)? || flush_largest(context, &store.catalog, level))
+                    Ok(serve_requests(context)? || flush_largest(context, &store.catalog, level))
                 },
             )?;
         }

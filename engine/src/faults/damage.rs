@@ -10,8 +10,10 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::disk::{self, Disk, Files};
+use super::power_loss::recover;
 use super::story::{self, KEYS, State, Story};
 use super::support::{self, rounds};
+use crate::fs::Call;
 use crate::{Database, Error, Loss, Options};
 
 /// A database whose every write is synced, closed or killed.
@@ -208,29 +210,54 @@ fn repair_rebuilds_a_lost_index_and_control_file_from_the_log() {
 #[test]
 fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
     let mut rng = Rng::with_seed(support::seed());
-    for _ in 0..rounds(6) {
-        let (mut files, story) = victim(&mut rng);
-        damage(&mut files, &mut rng);
-        let (disk, (sender, cuts)) =
-            (Disk::holding(&files, rng.fork()), std::sync::mpsc::channel());
+    for _ in 0..rounds(12) {
+        let (synced, mut story) = victim(&mut rng);
+        let disk = Disk::holding(&synced, rng.fork());
+        let database = story::open(&disk.path(), story::random_options(&mut rng)).unwrap();
+        // Repair must also make durable what a killed process left unsynced.
+        (0..10).for_each(|_| story.extend(&mut rng).take(&database).unwrap());
+        let (mut killed, mut state) =
+            Some(disk.state()).map(|still| (still.files(), still.clone())).unwrap();
+        drop(database);
+        let name = damage(&mut killed, &mut rng);
+        state.set_durable(&name, killed.get(&name));
+
+        let (disk, (sender, cuts)) = (Disk::new(&killed, state), std::sync::mpsc::channel());
         disk.set_hook(move |disk, call| {
-            if matches!(call, crate::fs::Call::Sync(_) | crate::fs::Call::SyncDirectory)
-                && disk.rng.u8(..3) == 0
+            if matches!(call, Call::Sync(_) | Call::SyncDirectory | Call::Remove) && disk.rng.bool()
             {
                 sender.send(disk.cut_power()).unwrap();
             }
             None
         });
         let options = story::random_options(&mut rng);
-        let losses = Database::repair(disk.path(), options.clone(), &[]).unwrap().losses;
-        let cuts: Vec<_> = cuts.try_iter().chain([disk.state().cut_power()]).collect();
+        let report = Database::repair(disk.path(), options.clone(), &[]).unwrap();
+        let cuts: Vec<_> = cuts.try_iter().collect();
+        let finished = disk.state().cut_power();
         disk.set_hook(|_, _| None);
+        if report.damage.is_empty() {
+            continue;
+        }
         let repaired = State::of(&story::open(&disk.path(), options.clone()).unwrap()).unwrap();
-        assert!(!losses.is_empty() || repaired == *story.state());
+        if report.losses.is_empty() {
+            story.find(&repaired, story.steps() - 10..=story.steps());
+        }
+        assert!(recover(&finished) == repaired);
+        if !report.kept.is_empty() && killed.contains_key(&name) {
+            assert_eq!(finished.get(&format!("damaged/{name}")), killed.get(&name));
+        }
         for files in cuts {
             let dir = disk::temp_dir();
             disk::write_files(dir.path(), &files);
-            repair(dir.path(), options.clone(), &repaired);
+            let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
+            let state = State::of(&story::open(dir.path(), options.clone()).unwrap()).unwrap();
+            if report.losses.is_empty() && losses.is_empty() {
+                story.find(&state, story.steps() - 10..=story.steps());
+            }
+            assert!(
+                losses.len() <= report.losses.len(),
+                "{losses:?}, but uninterrupted {report:?}"
+            );
         }
     }
 }

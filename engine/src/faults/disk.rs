@@ -73,7 +73,11 @@ pub(super) fn temp_dir() -> tempfile::TempDir {
 
 pub(super) fn write_files(dir: &Path, files: &Files) {
     std::fs::create_dir_all(dir).unwrap();
-    files.iter().for_each(|(name, bytes)| std::fs::write(dir.join(name), bytes).unwrap());
+    for (path, bytes) in files.iter().map(|(name, bytes)| (dir.join(name), bytes)) {
+        std::fs::create_dir_all(path.parent().unwrap())
+            .and_then(|()| std::fs::write(path, bytes))
+            .unwrap();
+    }
 }
 
 impl Disk {
@@ -144,9 +148,6 @@ pub(crate) fn intercept<T>(
     let Attached { state, hook } = &mut *attached.lock();
     let failure = hook.as_mut().and_then(|hook| hook(state, call));
     let name = path.strip_prefix(&state.path).ok().map(|name| name.to_string_lossy().into_owned());
-    if name.as_ref().is_some_and(|name| name.starts_with("damaged")) {
-        return make();
-    }
     if let Some(Failure::Before(errno)) = failure {
         if let (Call::Sync(_), Some(name)) = (call, name) {
             state.forget_dirty_sectors(&name);
@@ -189,7 +190,7 @@ impl State {
         }
         let result = make()?;
         let change = match (call, inode) {
-            (Call::Create, None) if !name.is_empty() => {
+            (Call::Create, None) if self.path.join(name).is_file() => {
                 self.inodes.push(Inode::default());
                 vec![(name.to_owned(), Some(self.inodes.len() - 1))]
             }
@@ -201,7 +202,12 @@ impl State {
                 return Ok(result);
             }
             (Call::SyncDirectory, _) => {
-                (self.durable_names, self.unsynced_names) = (self.names.clone(), Vec::new());
+                let is_here = |change: &mut Vec<(String, _)>| {
+                    Path::new(&change[0].0).parent() == Some(Path::new(name))
+                };
+                self.unsynced_names
+                    .extract_if(.., is_here)
+                    .for_each(|change| rename(&mut self.durable_names, &change));
                 return Ok(result);
             }
             _ => return Ok(result),
@@ -250,6 +256,16 @@ impl State {
         let len = self.cached(inode).len();
         let start = self.rng.usize(..=len) / SECTOR * SECTOR;
         self.write_back(inode, Some(start..len.min(start + 8 * SECTOR)));
+    }
+
+    /// Changes a file behind the database's back, or with `None` removes it.
+    pub(super) fn set_durable(&mut self, name: &str, bytes: Option<&Vec<u8>>) {
+        let inode = self.names[name];
+        self.inodes[inode].durable = bytes.cloned().unwrap_or_default();
+        self.unsynced_names.retain(|change| change.iter().all(|(changed, _)| changed != name));
+        for names in [&mut self.names, &mut self.durable_names] {
+            rename(names, &[(name.to_owned(), bytes.map(|_| inode))]);
+        }
     }
 
     /// The files as a process would see them now.

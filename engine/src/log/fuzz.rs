@@ -89,6 +89,19 @@ pub(crate) fn decode(input: &[u8], dir: &Dir) -> bool {
     let anywhere = Location { position: flags.0.into(), len: u32::MAX >> (segment.len() % 32) };
     unless_damaged(log.read_value(anywhere));
 
+    let mut salvaged_end = segment.len().min(HEADER_LEN) as u64;
+    let follow = |stretch: super::Stretch<'_>| {
+        let next = match stretch {
+            super::Stretch::Header(_) => return Ok(true),
+            super::Stretch::Record(at, _) => at.position..at.position + u64::from(at.len),
+            super::Stretch::Unreadable(positions) => positions,
+        };
+        assert_eq!(std::mem::replace(&mut salvaged_end, next.end), next.start);
+        Ok(true)
+    };
+    super::salvage_segment(&log, 0, u64::MAX, follow).expect("salvaging passes over damage");
+    assert_eq!(salvaged_end, segment.len() as u64, "salvaging must account for every byte");
+
     let chunk_size = if flags.has(SMALL_CHUNKS) { 64 } else { 1024 };
     let intact_end = scan(&log, &segment, chunk_size).expect("damage ends a scan without an error");
     intact_end == Some(segment.len() as u64) && log.synced() <= segment.len() as u64

@@ -118,7 +118,8 @@ impl<'a> Record<'a> {
     #[inline]
     pub(crate) fn encoded_len(&self) -> usize {
         let lengths = varint_len(self.key.len() as u64) + varint_len(self.value.len() as u64);
-        let varints = varint_len(self.family.into()) + lengths + self.moved_version.map_or(0, varint_len);
+        let varints =
+            varint_len(self.family.into()) + lengths + self.moved_version.map_or(0, varint_len);
         CHECKSUM_LEN + 1 + varints + self.key.len() + self.value.len()
     }
 

@@ -58,7 +58,9 @@ pub(super) fn rebuild(
     }
     let catalog = Catalog::new(families.values().map(|family| family.table.clone()).collect());
     let relieve_memory = || -> Result<()> {
-        while serve_requests(context)? || flush_largest(context, &catalog, context.budget.flush_level()) {}
+        while serve_requests(context)?
+            || flush_largest(context, &catalog, context.budget.flush_level())
+        {}
         Ok(())
     };
 

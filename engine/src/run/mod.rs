@@ -21,6 +21,7 @@ mod scan;
 mod store;
 mod tombstones;
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arc_swap::{ArcSwapOption, Guard};
@@ -194,12 +195,29 @@ impl Run {
     pub(crate) fn load(&self) -> Result<()> {
         if !self.is_loaded() {
             let pages = self.file.read(self.info.offset, self.info.pages_len as usize)?;
-            for page in self.head()?.knots.pages() {
-                self.verify(&pages[page.start as usize..page.end as usize], page.start)?;
-            }
+            self.verify_pages(&pages)?;
             self.keep_pages(pages);
         }
         Ok(())
+    }
+
+    fn verify_pages(&self, bytes: &[u8]) -> Result<()> {
+        let verify = |page: Range<u64>| {
+            self.verify(&bytes[page.start as usize..page.end as usize], page.start)
+        };
+        self.head()?.knots.pages().try_for_each(|page| verify(page).map(drop))
+    }
+
+    /// All its bytes, checked. Damage must be reported where it is, not copied elsewhere.
+    fn read_whole(&self) -> Result<Vec<u8>> {
+        let bytes = self.file.read(self.info.offset, self.info.len() as usize)?;
+        self.verify_pages(&bytes)?;
+        for (offset, len) in [self.info.head(), self.info.filter(), self.info.citations()] {
+            if len > 0 {
+                self.verify(&bytes[offset as usize..][..len as usize], offset)?;
+            }
+        }
+        Ok(bytes)
     }
 
     fn keep_pages(&self, pages: Vec<u8>) {

@@ -100,7 +100,7 @@ impl IndexStore {
 
     /// The same run at the end of the store. Its checksums go with it.
     pub(crate) fn copy(&self, run: &Run) -> Result<Arc<Run>> {
-        let bytes = run.file.read(run.info.offset, run.info.len() as usize)?;
+        let bytes = run.read_whole()?;
         let copy = self.append(run.info, &bytes, &run.order)?;
         copy.head.store(run.head.load_full());
         copy.filter.store(run.filter.load_full());

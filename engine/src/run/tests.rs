@@ -126,20 +126,22 @@ fn a_flipped_bit_anywhere_is_an_error_that_names_the_file() {
     let built = Built::new((0..200u32).map(|n| n.to_be_bytes().to_vec()).collect(), 0);
     let path = built.temp.path().join(FileName::Index(0).to_string());
     let intact = std::fs::read(&path).unwrap();
-    for offset in 0..built.info.citations().0 as usize {
+    for offset in 0..intact.len() {
         let mut bytes = intact.clone();
         bytes[offset] ^= 1;
         std::fs::write(&path, bytes).unwrap();
         let run = built.run();
-        let read = run.may_contain(KeyHash::of(b"")).and(versions(
-            &run,
-            Gap::Start,
-            Direction::Forward,
-            usize::MAX,
-        ));
-        assert!(
-            matches!(read, Err(Error::Corruption { path: named, .. }) if named == path),
-            "offset {offset}"
-        );
+        let scanned = versions(&run, Gap::Start, Direction::Forward, usize::MAX).map(drop);
+        let parts = run.may_contain(KeyHash::of(b"")).map(drop);
+        let mut reads = vec![built.context.index.copy(&run).map(drop)];
+        if offset < built.info.citations().0 as usize {
+            reads.extend([scanned.and(parts.clone()), run.load().and(parts)]);
+        }
+        for read in reads {
+            assert!(
+                matches!(read, Err(Error::Corruption { path: named, .. }) if named == path),
+                "offset {offset}"
+            );
+        }
     }
 }

@@ -62,7 +62,7 @@ pub(super) struct Extract {
     pub horizon: Option<Vec<u8>>,
 }
 
-#[inline]
+#[inline(always)]
 fn read_entry<'a>(reader: &mut Reader<'a>) -> (&'a [u8], Item<'a>) {
     reader.bytes().zip(Item::decode(reader)).expect("encoded by `push`")
 }
@@ -234,6 +234,8 @@ impl DirtyBuffer {
 
     /// A slot for each entry of [`Self::entry_bytes`], sorted.
     pub(super) fn sorted_slots(&self, order: &KeyOrder) -> Vec<Slot> {
+        // Decoding misses the cache one entry at a time; these loads can all miss at once.
+        std::hint::black_box(self.entries.iter().step_by(64).fold(0, |sum, byte| sum ^ byte));
         let mut index = self.index.clone();
         index.catch_up(order, &self.entries, self.count, true);
         index.slots

@@ -71,7 +71,8 @@ impl<'a> Merger<'a> {
             }
             let new = &self.sources[source];
             let comes_first = |other: &Source<'_>| {
-                let ordering = other.head.cmp(&new.head).then_with(|| self.order.cmp(&other.key, &new.key));
+                let ordering =
+                    other.head.cmp(&new.head).then_with(|| self.order.cmp(&other.key, &new.key));
                 self.direction.apply(ordering).is_lt()
             };
             let mut place = self.queue.len();
@@ -91,7 +92,8 @@ impl<'a> Merger<'a> {
         let (mut newest, mut head) = (0, 0);
         while let Some(&next) = self.queue.last() {
             let source = &mut self.sources[next];
-            if count > 0 && (source.head != head || self.order.cmp(&source.key, &self.key).is_ne()) {
+            if count > 0 && (source.head != head || self.order.cmp(&source.key, &self.key).is_ne())
+            {
                 break;
             }
             head = source.head;

@@ -39,9 +39,13 @@ fn has_debris(buffer: &DirtyBuffer, times: usize) -> bool {
         || buffer.operand_count() >= times * MAX_DIRTY_OPERANDS
 }
 
-/// How many cells this many index bytes should make.
-pub(super) fn pieces(index_bytes: u64, cell_size: usize) -> u64 {
-    (2 * index_bytes / (3 * cell_size as u64)).max(1)
+/// How many cells this many index bytes should make. Each cell has a limit of its own, or under
+/// uniform keys they would all split at once, and writers would stall.
+pub(super) fn pieces(cell: &Cell, index_bytes: u64, cell_size: usize) -> u64 {
+    let luck =
+        xxhash_rust::xxh3::xxh3_64(cell.keys.lower().unwrap_or_default()) as f64 / u64::MAX as f64;
+    let piece_size = 1.5 * cell_size as f64 * 0.75 * 1.8f64.powf(luck);
+    ((index_bytes as f64 / piece_size) as u64).max(1)
 }
 
 /// How many of the newest runs a flush of `new_bytes` should take in.

@@ -79,8 +79,11 @@ impl Table {
         let new_bytes = buffer.entry_bytes().len() as u64;
         let run_bytes: Vec<_> =
             runs.iter().map(|run| run.info.pages_len + run.info.head_len).collect();
-        let pieces =
-            policy::pieces(new_bytes + run_bytes.iter().sum::<u64>(), self.cell_size.load(Relaxed));
+        let pieces = policy::pieces(
+            cell,
+            new_bytes + run_bytes.iter().sum::<u64>(),
+            self.cell_size.load(Relaxed),
+        );
         let merged = match depth {
             Depth::Flush if pieces == 1 => policy::runs_to_merge(new_bytes, &run_bytes),
             _ => runs.len(),
