@@ -221,7 +221,14 @@ mod tests {
                 std::fs::write(&path, bytes).unwrap();
                 match Contents::read(&control.file) {
                     Ok(contents) => assert_eq!(&contents.state, control.state()),
-                    Err(error) => assert!(matches!(error, Error::Corruption { .. }), "{error}"),
+                    Err(error) => {
+                        assert!(matches!(error, Error::Corruption { .. }), "{error}");
+                        // The length alone can be done without.
+                        assert!(
+                            bytes.len() < intact.len()
+                                || !(HEADER_LEN..FIRST_COMMIT).contains(&offset)
+                        );
+                    }
                 }
             }
         }

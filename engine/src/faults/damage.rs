@@ -184,6 +184,33 @@ fn damage_is_never_a_wrong_answer_and_repair_admits_what_it_loses() {
 }
 
 #[test]
+fn a_torn_tail_is_cut_quietly_and_the_same_damage_once_synced_is_not() {
+    let disk = Disk::holding(&Files::new(), Rng::with_seed(0));
+    let (database, family) = support::open(&disk.path(), support::options());
+    [b"kept", b"torn"].iter().for_each(|key| database.put(&family, *key, b"value").unwrap());
+    let unsynced = disk.state().files();
+    database.sync().unwrap();
+    let synced = disk.state().files();
+
+    let open_with = |files: &Files, name: &str, offset: usize| {
+        let (mut files, dir) = (files.clone(), disk::temp_dir());
+        files.get_mut(name).unwrap()[offset] ^= 0x40;
+        disk::write_files(dir.path(), &files);
+        Database::open(dir.path(), Options::default(), Vec::new())
+            .map(|database| database.sequence())
+    };
+    let segment = "0000000000000000.seg";
+    assert_eq!(open_with(&unsynced, segment, 75).unwrap(), 1);
+    let error = open_with(&synced, segment, 75).unwrap_err();
+    assert!(
+        matches!(&error, Error::Corruption { path, offset: 65, .. } if path.ends_with(segment)),
+        "{error}"
+    );
+    // A damaged mark is ignored, not believed.
+    (0..12).for_each(|offset| assert_eq!(open_with(&synced, "SYNCED", offset).unwrap(), 2));
+}
+
+#[test]
 fn repair_rebuilds_a_lost_index_and_control_file_from_the_log() {
     let mut rng = Rng::with_seed(support::seed());
     let (disk, mut story) = (Disk::holding(&Files::new(), rng.fork()), Story::new());

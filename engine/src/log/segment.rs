@@ -144,3 +144,26 @@ impl Segments {
         });
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_header_passes_only_intact_in_its_own_place_and_database() {
+        let header = SegmentHeader { previous_end: 4000, sequence: 7 }.encode(1, 4096);
+        assert_eq!(header.len() as u64, SEGMENT_HEADER_LEN);
+        let sequence = |bytes: &[u8], id, start| {
+            SegmentHeader::decode(bytes, id, start).map(|header| header.sequence)
+        };
+        assert_eq!(
+            [(1, 4096), (2, 4096), (1, 0)].map(|(id, start)| sequence(&header, id, start)),
+            [Some(7), None, None]
+        );
+        for offset in 0..header.len() {
+            let mut damaged = header.clone();
+            damaged[offset] ^= 1;
+            assert_eq!(sequence(&damaged, 1, 4096), None, "offset {offset}");
+        }
+    }
+}

@@ -76,8 +76,6 @@ pub(crate) fn generate(rng: &mut Rng, dir: &Dir) -> Vec<u8> {
     let flags = Flags(rng.u8(..));
     // A segment for the run to cite.
     write_file(dir, FileName::Segment(0), &[]);
-    super::Remains::of(dir, &info, &order_of(flags))
-        .expect("salvaging reports damage, and goes on");
     let fixture = Fixture::open(dir, flags).expect("a writable directory");
     let prefix = some_bytes(rng, 10);
     let key = |rng: &mut Rng| [prefix.clone(), some_bytes(rng, 10)].concat();
@@ -143,6 +141,8 @@ pub(crate) fn decode(input: &[u8], dir: &Dir) -> bool {
         reseal(&mut bytes, &info, &order_of(flags));
     }
     write_file(dir, FileName::Index(0), &bytes);
+    super::Remains::of(dir, &info, &order_of(flags))
+        .expect("salvaging reports damage, and goes on");
     let fixture = Fixture::open(dir, flags).expect("opening decodes nothing");
     let run = unless_damaged(fixture.store.existing_run(info, &fixture.order));
     run.and_then(|run| check_run(&run, &fixture)).is_some()
