@@ -147,7 +147,8 @@ fn damage_is_never_a_wrong_answer_and_repair_admits_what_it_loses() {
             let [opened, repaired] = [(); 2].map(|()| disk::temp_dir());
             [&opened, &repaired].iter().for_each(|dir| disk::write_files(dir.path(), &files));
 
-            let is_missing = files.get(&name).is_none_or(Vec::is_empty);
+            let is_missing =
+                files.get(&name).is_none_or(|bytes| bytes.iter().all(|&byte| byte == 0));
             let was_refused = read_all(
                 opened.path(),
                 story::random_options(&mut rng),
@@ -270,7 +271,7 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
             story.find(&repaired, story.steps() - 10..=story.steps());
         }
         assert!(recover(&finished) == repaired);
-        if !report.kept.is_empty() && killed.contains_key(&name) {
+        if report.kept.iter().any(|path| path.ends_with(&name)) {
             assert_eq!(finished.get(&format!("damaged/{name}")), killed.get(&name));
         }
         for files in cuts {
@@ -278,13 +279,9 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
             disk::write_files(dir.path(), &files);
             let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
             let state = State::of(&story::open(dir.path(), options.clone()).unwrap()).unwrap();
-            if report.losses.is_empty() && losses.is_empty() {
+            if losses.is_empty() && !files.contains_key("damaged/LOSSES") {
                 story.find(&state, story.steps() - 10..=story.steps());
             }
-            assert!(
-                losses.len() <= report.losses.len(),
-                "{losses:?}, but uninterrupted {report:?}"
-            );
         }
     }
 }

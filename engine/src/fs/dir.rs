@@ -137,20 +137,19 @@ impl Dir {
         let _ = fs::remove_dir(&self.path);
     }
 
-    /// Preserves a file as it is now in a subdirectory, under a name that is not taken there.
-    pub(crate) fn keep_copy(&self, name: FileName, subdirectory: &str) -> Result<PathBuf> {
+    /// Stores `bytes` durably in a subdirectory. If `name` is taken there, it gets a number.
+    pub(crate) fn keep(&self, subdirectory: &str, name: &str, bytes: &[u8]) -> Result<PathBuf> {
         let keep = Self::at(&self.path.join(subdirectory))?;
         keep.create_all()?;
         let taken = keep.entries()?;
         let numbered = (2..).map(|number| format!("{name}.{number}"));
-        let free =
-            [name.to_string()].into_iter().chain(numbered).find(|name| !taken.contains(name));
+        let free = [name.to_owned()].into_iter().chain(numbered).find(|name| !taken.contains(name));
         let path = keep.path.join(free.unwrap_or_default());
-        let copy = File::open(Call::Create, path, OpenOptions::new().write(true).create_new(true))?;
-        copy.write(0, &self.open(name)?.read_remains(0..u64::MAX)?)?;
-        copy.sync()?;
+        let file = File::open(Call::Create, path, OpenOptions::new().write(true).create_new(true))?;
+        file.write(0, bytes)?;
+        file.sync()?;
         keep.sync()?;
-        Ok(copy.path)
+        Ok(file.path)
     }
 
     pub(crate) fn rename(&self, file: &mut File, to: FileName) -> Result<()> {

@@ -26,7 +26,7 @@ pub(crate) use compression::Compressor;
 pub(crate) use publication::{Publication, Watermark};
 pub(crate) use read::Location;
 pub(crate) use record::{Record, RecordKind};
-pub(crate) use salvage::{Stretch, owner_of_segment, salvage_segment};
+pub(crate) use salvage::{Stretch, salvage_header, salvage_segment};
 pub(crate) use scan::{Chunk, Scanner};
 pub(crate) use segment::{COLD_START, SEGMENT_HEADER_LEN, SegmentHeader, Segments};
 pub(crate) use tail::Purpose;

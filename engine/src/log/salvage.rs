@@ -8,7 +8,10 @@ use std::ops::Range;
 use super::scan::{frames, intact_len};
 use super::{Location, Log, Record, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::Result;
-use crate::fs::FileName;
+use crate::fs::{Dir, FileName};
+
+/// Searching through a longer record than this would take too long, so its length is tried first.
+const LONG_RECORD: usize = 1 << 20;
 
 pub(crate) enum Stretch<'a> {
     /// Comes first. `None` if it is damaged.
@@ -60,11 +63,8 @@ pub(crate) fn salvage_segment(
     Ok(())
 }
 
-/// Searching through a longer record than this would take too long, so its length is tried first.
-const LONG_RECORD: usize = 1 << 20;
-
-/// The database that the segment at `start` belongs to, if its header is intact.
-pub(crate) fn owner_of_segment(dir: &crate::fs::Dir, start: u64) -> Result<Option<u64>> {
+/// The header of the segment at `start` and the id of its database, if they are intact.
+pub(crate) fn salvage_header(dir: &Dir, start: u64) -> Result<Option<(SegmentHeader, u64)>> {
     let header = dir.open(FileName::Segment(start))?.read_remains(0..SEGMENT_HEADER_LEN)?;
-    Ok(SegmentHeader::decode_any(&header, start).map(|(_, database_id)| database_id))
+    Ok(SegmentHeader::decode_any(&header, start))
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::Loss;
 use crate::control::{Contents, ControlState, FamilyImage, first_state};
 use crate::fs::{Dir, FileName};
-use crate::log::{Record, RecordKind, Stretch, owner_of_segment, salvage_segment};
+use crate::log::{Record, RecordKind, Stretch, salvage_header, salvage_segment};
 use crate::table::{CellImage, Context};
 use crate::{Error, Options, Result};
 
@@ -45,7 +45,7 @@ pub(super) fn salvage_control(dir: &Dir, options: &Options) -> Result<Salvaged> 
 fn owner_of_segments(dir: &Dir) -> Result<Option<u64>> {
     for name in dir.files()? {
         if let FileName::Segment(start) = name
-            && let Some(database_id) = owner_of_segment(dir, start)?
+            && let Some((_, database_id)) = salvage_header(dir, start)?
         {
             return Ok(Some(database_id));
         }

@@ -3,8 +3,10 @@
 use std::ops::Range;
 
 use crate::control::ControlState;
+use crate::fs::FileName;
 use crate::log::{
-    COLD_START, Log, RecordKind, SEGMENT_HEADER_LEN, Stretch, Watermark, salvage_segment,
+    COLD_START, Log, RecordKind, SEGMENT_HEADER_LEN, Stretch, Watermark, salvage_header,
+    salvage_segment,
 };
 use crate::{Error, Result};
 
@@ -35,7 +37,7 @@ impl History {
                     reader.read_cold(start, file.size(), listed.copied())?
                 }
                 None if start < marks.synced.position => {}
-                _ => reader.read_hot(start, file.size())?,
+                _ => reader.read_hot(start, used_len(log, state, start, file.size())?)?,
             }
         }
         let last = history.end.position;
@@ -53,6 +55,27 @@ impl History {
     pub(super) fn has_all(&self, positions: &Range<u64>) -> bool {
         self.gaps.iter().all(|gap| gap.end <= positions.start || positions.end <= gap.start)
     }
+}
+
+/// A hot segment's size, less any prepared space that a crash kept it from losing.
+fn used_len(log: &Log, state: &ControlState, start: u64, size: u64) -> Result<u64> {
+    if let Some(&len) =
+        state.segments.get(&start).filter(|&&len| start + len < state.marks.synced.position)
+    {
+        return Ok(len.min(size));
+    }
+    for (next, _) in
+        log.segments.list().iter().filter(|&(next, _)| (start + 1..COLD_START).contains(&next))
+    {
+        if let Some((header, _)) = salvage_header(log.dir(), next)? {
+            return Ok(header
+                .previous_end
+                .checked_sub(start)
+                .filter(|&len| len > 0)
+                .map_or(size, |len| len.min(size)));
+        }
+    }
+    Ok(size)
 }
 
 /// The file and offset at which the log gets to `position`.
@@ -117,6 +140,10 @@ impl Reader<'_> {
     fn read_hot(&mut self, start: u64, size: u64) -> Result<()> {
         let Self { log, history, state, synced } = self;
         if size < SEGMENT_HEADER_LEN {
+            let is_cut_short = size > 0 && start < *synced && !state.segments.contains_key(&start);
+            history
+                .damage
+                .extend(is_cut_short.then(|| damage_at(log, start, "the header is damaged")));
             return Ok(());
         }
         let mut is_in_log = true;
@@ -136,7 +163,7 @@ impl Reader<'_> {
                     if !is_in_log {
                         return Ok(false);
                     }
-                    // With no header to say otherwise, a gap of less than a segment holds no segment.
+                    // With no header to say so, only a very short gap is sure to have held nothing.
                     let previous_end = previous_end.unwrap_or(if start - end.min(start) < 4096 {
                         end
                     } else {
@@ -177,6 +204,6 @@ impl Reader<'_> {
 }
 
 fn is_blank(log: &Log, start: u64) -> Result<bool> {
-    let bytes = log.dir().open(crate::fs::FileName::Segment(start))?.read_remains(0..u64::MAX)?;
+    let bytes = log.dir().open(FileName::Segment(start))?.read_remains(0..u64::MAX)?;
     Ok(bytes.iter().all(|&byte| byte == 0))
 }

@@ -75,11 +75,18 @@ pub(crate) fn repair(
         )
     };
     let damaged_files: Vec<_> = dir.files()?.into_iter().filter(is_damaged).collect();
-    let kept =
-        damaged_files.iter().map(|&name| dir.keep_copy(name, KEPT_IN)).collect::<Result<_>>()?;
+    let keep_copy = |&name: &FileName| {
+        dir.keep(KEPT_IN, &name.to_string(), &dir.open(name)?.read_remains(0..u64::MAX)?)
+    };
+    let mut kept = damaged_files.iter().map(keep_copy).collect::<Result<Vec<_>>>()?;
 
     let (state, mut losses) = rebuild::rebuild(&context, &found.state, &survey, &families)?;
     losses.splice(..0, found.loss);
+    if !losses.is_empty() {
+        // Once the new control file is in place, a second run would find nothing to report.
+        let lines: String = losses.iter().map(|loss| format!("{loss}\n")).collect();
+        kept.push(dir.keep(KEPT_IN, "LOSSES", lines.as_bytes())?);
+    }
     ControlFile::create(dir, found.database_id, state, &Health::default())?;
     drop(context);
 

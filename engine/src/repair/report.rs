@@ -25,7 +25,7 @@ pub struct RepairReport {
     pub damage: Vec<Error>,
     /// What it could not put right. Every key that none of these touches is as it was.
     pub losses: Vec<Loss>,
-    /// Its copies of the damaged files.
+    /// Its copies of the damaged files, and its list of the losses as text.
     pub kept: Vec<PathBuf>,
 }
 
