@@ -278,8 +278,9 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
             let dir = disk::temp_dir();
             disk::write_files(dir.path(), &files);
             let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
-            let state = State::of(&story::open(dir.path(), options.clone()).unwrap()).unwrap();
+            let database = story::open(dir.path(), options.clone()).unwrap();
             if losses.is_empty() && !files.contains_key("damaged/LOSSES") {
+                let state = State::of(&database).unwrap();
                 story.find(&state, story.steps() - 10..=story.steps());
             }
         }

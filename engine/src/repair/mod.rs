@@ -7,6 +7,7 @@
 
 mod control;
 mod history;
+mod hole;
 mod rebuild;
 mod report;
 mod survey;

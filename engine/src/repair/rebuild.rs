@@ -8,17 +8,17 @@
 //! 3. The deletes in what is readable of the runs, and one for each value that is lost.
 
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::sync::Arc;
 
 use super::Loss;
 use super::history::place_of;
+use super::hole::Hole;
 use super::survey::{Survey, cells_of, fault_in_value};
 use crate::base::Bounds;
 use crate::control::{ControlState, FamilyImage, Wanted, options_for};
 use crate::fs::FileName;
 use crate::log::{COLD_START, Location, Record, Stretch, salvage_segment};
-use crate::run::{Item, Kind, Place, Remains, RunInfo, Tombstone};
+use crate::run::{HeldItem, Item, Kind, Place, Remains, RunInfo, Tombstone};
 use crate::table::{Catalog, CellImage, Context, Table, flush_largest, serve_requests};
 use crate::{FamilyId, Result};
 
@@ -27,13 +27,6 @@ struct Wound<'a> {
     cell: &'a CellImage,
     keys: Bounds,
     holes: Vec<Hole>,
-}
-
-/// Entries that a run has lost, and that only the log can supply.
-struct Hole {
-    first: Option<Vec<u8>>,
-    last: Option<Vec<u8>>,
-    versions: Range<u64>,
 }
 
 struct Family<'a> {
@@ -141,25 +134,21 @@ impl<'a> Family<'a> {
                 // From the run below, not from this one's oldest entry: that may be the result of a fold.
                 let versions =
                     cell.runs.get(index + 1).map_or(0, |below| below.newest + 1)..info.newest + 1;
-                let key_at = |index: Option<usize>| Some(entries.get(index?)?.0.clone());
+                let mut superseded = Vec::new();
                 for gap in gaps {
-                    let first = key_at(gap.checked_sub(1)).or(keys.lower.clone());
-                    holes.push(Hole {
-                        first,
-                        last: key_at(Some(gap)).or(keys.upper.clone()),
-                        versions: versions.clone(),
-                    });
+                    let (hole, operands) =
+                        Hole::at_gap(&table.order, &entries, gap, keys, versions.clone());
+                    holes.push(hole);
+                    superseded.push(operands);
                 }
                 if tombstones.is_none() && info.tombstones > 0 {
-                    // No value is wanted, and every delete is taken in any case.
-                    holes.push(Hole {
-                        first: keys.lower.clone(),
-                        last: keys.upper.clone(),
-                        versions: versions.start..versions.start,
-                    });
+                    holes.push(Hole::of_tombstones(keys, versions.start));
                 }
-                for (key, item) in entries.into_iter().filter(|(_, item)| item.kind != Kind::Delete)
-                {
+                let is_wanted = |(index, (_, item)): &(usize, (_, HeldItem))| {
+                    item.kind != Kind::Delete
+                        && !superseded.iter().any(|operands| operands.contains(index))
+                };
+                for (_, (key, item)) in entries.into_iter().enumerate().filter(is_wanted) {
                     match fault_in_value(
                         &table.context.log,
                         table.id,
@@ -192,21 +181,19 @@ impl<'a> Family<'a> {
         };
         let index =
             self.wounds.partition_point(|wound| !wound.keys.end().follows_key(order, record.key));
-        let is_wanted =
-            match self.wounds.get(index).filter(|wound| wound.keys.contains(order, record.key)) {
-                None => item.version >= replay_from,
-                Some(wound) => {
-                    let is_in = |hole: &Hole| {
-                        hole.versions.contains(&item.version)
-                            && order.cmp_lower(hole.first.as_deref(), Some(record.key)).is_le()
-                            && order.cmp_upper(Some(record.key), hole.last.as_deref()).is_le()
-                    };
-                    self.lost_values.remove(&item.version).is_some()
-                        || item.kind == Kind::Delete
-                        || item.version >= replay_from.max(wound.cell.replay_from)
-                        || wound.holes.iter().any(is_in)
-                }
-            };
+        let is_wanted = match self
+            .wounds
+            .get(index)
+            .filter(|wound| wound.keys.contains(order, record.key))
+        {
+            None => item.version >= replay_from,
+            Some(wound) => {
+                self.lost_values.remove(&item.version).is_some()
+                    || item.kind == Kind::Delete
+                    || item.version >= replay_from.max(wound.cell.replay_from)
+                    || wound.holes.iter().any(|hole| hole.holds(order, record.key, item.version))
+            }
+        };
         if is_wanted {
             table.insert(record.key, item);
         }
