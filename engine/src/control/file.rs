@@ -26,7 +26,8 @@ const HEADER_LEN: usize = CHECKSUM_LEN + MAGIC.len() + 4 + 8;
 const FIRST_COMMIT: usize = HEADER_LEN + CHECKSUM_LEN + 8;
 
 /// The file may grow by this, and by three times its first commit, before it is rewritten.
-const SLACK: u64 = 256 << 10;
+/// Tests want that to happen often.
+const SLACK: u64 = if cfg!(test) { 1 << 10 } else { 256 << 10 };
 
 pub(crate) struct ControlFile {
     dir: Dir,
@@ -204,7 +205,7 @@ mod tests {
 
     #[test]
     fn the_file_stays_small_and_reads_back() {
-        let (_temp, dir, control) = file_with_commits(2000);
+        let (_temp, dir, control) = file_with_commits(300);
         assert!(control.file.len().unwrap() < SLACK + 8192);
         assert_eq!(ControlFile::open(&dir).unwrap().state(), control.state());
     }

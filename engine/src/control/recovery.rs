@@ -53,7 +53,7 @@ pub(super) fn recover(context: &Context, catalog: &Catalog, state: &ControlState
         end: Watermark { position: marks.replay_from, sequence: marks.synced.sequence },
         wave_len: threads * CHUNKS_PER_THREAD,
         bytes,
-        reported: Instant::now(),
+        reported: None,
     };
     rayon::ThreadPoolBuilder::new()
         .num_threads(threads)
@@ -84,7 +84,7 @@ struct Replay<'a> {
     wave_len: usize,
     /// An upper bound on what there is to replay.
     bytes: u64,
-    reported: Instant,
+    reported: Option<Instant>,
 }
 
 impl Replay<'_> {
@@ -135,8 +135,8 @@ impl Replay<'_> {
         drop(wave);
         log.publication.skip_to(self.end);
         self.flush()?;
-        if self.reported.elapsed() >= PROGRESS_EVERY {
-            self.reported = Instant::now();
+        if self.reported.is_none_or(|time| time.elapsed() >= PROGRESS_EVERY) {
+            self.reported = Some(Instant::now());
             tracing::info!(path = %log.dir().path().display(), replayed, at_most = self.bytes, "recovering");
         }
         Ok(torn.is_none())
@@ -203,11 +203,10 @@ fn has_header(context: &Context, segment: &Segment) -> bool {
     matches!(scanner.and_then(|scanner| scanner.header(&context.log)), Ok(Some(_)))
 }
 
-/// Makes what was replayed durable, and removes for good whatever neither the log nor the control
-/// file leads to.
+/// Makes what was replayed durable, and removes whatever neither the log nor the control file leads
+/// to. The names were synced when the control file was opened, and a removal that is lost is harmless.
 fn cut(context: &Context, state: &ControlState, replayed: &[Segment], synced: u64) -> Result<()> {
     let (log, dir) = (&context.log, context.log.dir());
-    let mut has_changed = false;
     for (start, stored) in log.segments.list().clone().iter() {
         let name = FileName::Segment(start);
         let end = replayed
@@ -216,7 +215,7 @@ fn cut(context: &Context, state: &ControlState, replayed: &[Segment], synced: u6
             .and_then(|index| replayed[index].end);
         let unsynced = end.map_or(0..0, |end| synced.clamp(start, end) - start..end - start);
         match end.map(|end| end - start).or(state.segments.get(&start).copied()) {
-            Some(len) if len == stored.size() && unsynced.is_empty() => continue,
+            Some(len) if len == stored.size() && unsynced.is_empty() => {}
             Some(len) => {
                 let file = dir.open_to_write(name)?;
                 file.truncate(len)?;
@@ -229,7 +228,6 @@ fn cut(context: &Context, state: &ControlState, replayed: &[Segment], synced: u6
                 dir.remove(name)?;
             }
         }
-        has_changed = true;
     }
-    if has_changed { dir.sync() } else { Ok(()) }
+    Ok(())
 }

@@ -251,11 +251,14 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
         state.set_durable(&name, killed.get(&name));
 
         let (disk, (sender, cuts)) = (Disk::new(&killed, state), std::sync::mpsc::channel());
+        let (mut is_renamed, mut is_committed) = (false, false);
         disk.set_hook(move |disk, call| {
             if matches!(call, Call::Sync(_) | Call::SyncDirectory | Call::Remove) && disk.rng.bool()
             {
-                sender.send(disk.cut_power()).unwrap();
+                sender.send((is_committed, disk.cut_power())).unwrap();
             }
+            is_committed |= is_renamed && *call == Call::SyncDirectory;
+            is_renamed |= matches!(call, Call::RenameTo(_));
             None
         });
         let options = story::random_options(&mut rng);
@@ -274,12 +277,14 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
         if report.kept.iter().any(|path| path.ends_with(&name)) {
             assert_eq!(finished.get(&format!("damaged/{name}")), killed.get(&name));
         }
-        for files in cuts {
+        for (is_committed, files) in cuts {
             let dir = disk::temp_dir();
             disk::write_files(dir.path(), &files);
             let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
             let database = story::open(dir.path(), options.clone()).unwrap();
-            if losses.is_empty() && !files.contains_key("damaged/LOSSES") {
+            if is_committed {
+                assert!(State::of(&database).unwrap() == repaired);
+            } else if losses.is_empty() && !files.contains_key("damaged/LOSSES") {
                 let state = State::of(&database).unwrap();
                 story.find(&state, story.steps() - 10..=story.steps());
             }

@@ -6,6 +6,7 @@ mod interleavings;
 mod io_errors;
 mod power_loss;
 mod story;
+mod syncs;
 
 #[path = "../../tests/engine/support.rs"]
 #[allow(dead_code, reason = "shared with the tests of the public API")]

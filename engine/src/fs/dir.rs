@@ -211,3 +211,14 @@ impl Drop for DirLock {
         let _ = self.0.inner.unlock();
     }
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_log_is_mapped_only_on_file_systems_known_to_honour_allocation() {
+        let honours = |path: &str| Dir::at(path.as_ref()).unwrap().honours_allocation().unwrap();
+        assert_eq!([honours("/dev/shm"), honours("/proc")], [true, false]);
+    }
+}

@@ -11,4 +11,5 @@ mod limits;
 mod model;
 mod opening;
 mod races;
+mod recovery;
 mod space;

@@ -206,19 +206,12 @@ fn a_small_database_is_small_and_a_closed_one_replays_nothing() {
 }
 
 #[test]
-fn a_quiet_family_does_not_hold_replay_back() {
+fn dropping_the_database_ends_every_thread_that_could_call_back() {
     let dir = tempfile::tempdir().unwrap();
-    let mut options = options();
-    options.replay_limit = 256 << 10;
-    options.relocation.automatic = false;
-    let (database, busy) = open(dir.path(), options.clone());
-    let quiet = database.create_family("quiet", FamilyOptions::default()).unwrap();
-    database.put(&quiet, b"only", b"write").unwrap();
-    (0..4000u32).for_each(|n| database.put(&busy, &n.to_be_bytes(), &[0; 1000]).unwrap());
-
-    let killed = support::copy_of(dir.path());
-    let (database, busy) = open(killed.path(), options);
-    assert!(database.stats().replayed_bytes <= 3 * (256 << 10) + 2000);
-    assert_eq!(scan(&database, &busy).len(), 4000);
-    assert_eq!(scan(&database, &database.family("quiet").unwrap()).len(), 1);
+    let options = support::appending();
+    let operator = options.merge_operator.clone().unwrap();
+    let (database, family) = open_with(dir.path(), support::tiny_options(), options);
+    (0..5000u32).for_each(|n| database.merge(&family, &n.to_be_bytes(), b"operand").unwrap());
+    drop((family, database));
+    assert_eq!(Arc::strong_count(&operator), 1);
 }

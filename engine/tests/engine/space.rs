@@ -158,3 +158,29 @@ fn compression_shrinks_what_it_can_and_may_be_turned_off_later() {
         (1..KEYS).step_by(2).all(|n| get(&database, &family, &n.to_be_bytes()) == Some(value(n)))
     );
 }
+
+#[test]
+fn tombstones_and_operands_go_once_readers_trip_over_them() {
+    for debris in ["deletes", "range deletes", "operands"] {
+        let dir = tempfile::tempdir().unwrap();
+        let mut options = support::options();
+        options.relocation.automatic = false;
+        let (database, family) = open_with(dir.path(), options, support::appending());
+        for key in (0..500u32).map(u32::to_be_bytes) {
+            database.put(&family, &key, b"").unwrap();
+            match debris {
+                "deletes" => database.delete(&family, &key),
+                "range deletes" => database.delete_range(&family, &key, &[&key[..], &[0]].concat()),
+                _ => database.merge(&family, b"", b"+"),
+            }
+            .unwrap();
+        }
+        assert_eq!(database.stats().flushes, 0);
+        eventually(debris, || {
+            let mut cursor = database.cursor(&family, Default::default(), None);
+            cursor.seek_first().and_then(|()| cursor.value()).unwrap();
+            database.stats().flushes > 0 && database.stats().dirty_bytes == 0
+        });
+        assert_eq!(database.stats().runs, u64::from(debris == "operands"));
+    }
+}
