@@ -9,7 +9,11 @@ mod story;
 mod syncs;
 
 #[path = "../../tests/engine/support.rs"]
-#[allow(dead_code, reason = "shared with the tests of the public API")]
+#[allow(
+    dead_code,
+    clippy::field_reassign_with_default,
+    reason = "shared with the tests of the public API"
+)]
 mod support;
 
 pub(crate) use disk::intercept;
