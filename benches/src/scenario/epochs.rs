@@ -16,8 +16,9 @@ use crate::system::Meter;
 
 /// Epochs that are kept.
 const WINDOW: u64 = 4;
-/// How many whole windows are written. The first only fills the database.
-const TURNS: u64 = 5;
+/// How many whole windows are written. The first only fills the database. Space comes back an epoch
+/// or two at a time, so it takes several windows to see a trend.
+const TURNS: u64 = 9;
 
 #[derive(clap::Args, Serialize, Deserialize)]
 pub struct Args {
@@ -61,9 +62,10 @@ fn measure(entries: u64, lab: &Lab) -> Result<Table> {
         rows.push(Row::new(name, Unit::Times, [space.peak() / live as f64]));
         means.push(space.mean());
     }
-    let growth = means[means.len() - 1] / means[means.len() / 2];
+    let (earlier, later) = means[1..].split_at(means.len() / 2);
+    let growth = later.iter().sum::<f64>() / earlier.iter().sum::<f64>();
     rows.push(
-        Row::new("mean disk use, last window over third", Unit::Times, [growth]).aiming(LEVEL),
+        Row::new("mean disk use, second half over first", Unit::Times, [growth]).aiming(LEVEL),
     );
 
     client.store.settle()?;

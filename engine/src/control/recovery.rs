@@ -40,6 +40,10 @@ pub(super) fn recover(context: &Context, catalog: &Catalog, state: &ControlState
     let mut segments: Vec<_> = (log.segments.list().iter())
         .map(|(start, file)| Segment { start, file: file.clone(), end: None })
         .filter(|segment| segment.start < COLD_START && segment.file_end() >= marks.replay_from)
+        // One that the control file has dropped may be back, if its removal was not durable.
+        .filter(|segment| {
+            segment.start >= marks.synced.position || state.segments.contains_key(&segment.start)
+        })
         .collect();
     let bytes = segments
         .iter()

@@ -87,3 +87,23 @@ fn files_that_wait_for_a_sync_do_not_pile_up() {
     files.iter().for_each(|file| unsynced.write(file, 0, b"run").unwrap());
     assert!(files.iter().filter(|file| Arc::strong_count(file) > 1).count() <= 24);
 }
+
+#[test]
+fn a_segment_whose_removal_was_lost_is_removed_again() {
+    let (disk, database, _, _) = written();
+    database
+        .families()
+        .iter()
+        .for_each(|family| database.delete_range(family, &[], &[255]).unwrap());
+    drop(database);
+    let segments = || support::files(&disk.path(), ".seg");
+    let (path, bytes) = (segments().remove(0), std::fs::read(&segments()[0]).unwrap());
+    let database = story::open(&disk.path(), support::options()).unwrap();
+    database.compact(&database.families()[0], None, None).and_then(|()| database.close()).unwrap();
+    assert_eq!(segments().len(), 0);
+
+    let copy = support::copy_of(&disk.path());
+    std::fs::write(copy.path().join(path.file_name().unwrap()), bytes).unwrap();
+    let _reopened = story::open(copy.path(), support::options()).unwrap();
+    assert_eq!(support::files(copy.path(), ".seg").len(), 0);
+}
