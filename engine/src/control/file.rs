@@ -32,7 +32,7 @@ const SLACK: u64 = if cfg!(test) { 1 << 10 } else { 256 << 10 };
 pub(crate) struct ControlFile {
     dir: Dir,
     file: File,
-    /// `None` after it could not be written, until the next rewrite.
+    /// `None` if the last attempt to write it failed.
     copy: Option<File>,
     contents: Contents,
 }
@@ -180,7 +180,15 @@ impl ControlFile {
         self.copy.take_if(|copy| {
             copy.write(len, &commit).and(copy.write(HEADER_LEN as u64, &length)).is_err()
         });
-        health.latch(self.file.write(HEADER_LEN as u64, &length))
+        health.latch(self.file.write(HEADER_LEN as u64, &length))?;
+        if self.copy.is_none() {
+            self.copy = self
+                .file
+                .read(0, end as usize)
+                .ok()
+                .and_then(|bytes| write_copy(&self.dir, &bytes));
+        }
+        Ok(())
     }
 }
 

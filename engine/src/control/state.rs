@@ -135,7 +135,7 @@ impl ControlState {
         })
     }
 
-    pub(super) fn index_files(&self) -> BTreeSet<u64> {
+    pub(crate) fn index_files(&self) -> BTreeSet<u64> {
         let cells = self.families.values().flat_map(|family| family.cells.values());
         cells.flat_map(|cell| &cell.runs).map(|run| run.file).collect()
     }

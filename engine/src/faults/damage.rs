@@ -10,14 +10,12 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::disk::{self, Disk, Files};
-use super::power_loss::recover;
 use super::story::{self, KEYS, State, Story};
 use super::support::{self, rounds};
-use crate::fs::Call;
 use crate::{Database, Error, Loss, Options};
 
 /// A database whose every write is synced, closed or killed.
-fn victim(rng: &mut Rng) -> (Files, Story) {
+pub(super) fn victim(rng: &mut Rng) -> (Files, Story) {
     let (disk, mut story) = (Disk::holding(&Files::new(), rng.fork()), Story::new());
     let database = story::open(&disk.path(), story::random_options(rng)).unwrap();
     for _ in 0..rng.usize(20..300) {
@@ -33,7 +31,7 @@ fn victim(rng: &mut Rng) -> (Files, Story) {
 }
 
 /// Damages one file, and returns its name.
-fn damage(files: &mut Files, rng: &mut Rng) -> String {
+pub(super) fn damage(files: &mut Files, rng: &mut Rng) -> String {
     let kind = ["seg", "seg", "seg", "idx", "idx", "CONTROL", "SYNCED", "copy"][rng.usize(..8)];
     let names: Vec<_> = files
         .keys()
@@ -209,85 +207,4 @@ fn a_torn_tail_is_cut_quietly_and_the_same_damage_once_synced_is_not() {
     );
     // A damaged mark is ignored, not believed.
     (0..12).for_each(|offset| assert_eq!(open_with(&synced, "SYNCED", offset).unwrap(), 2));
-}
-
-#[test]
-fn repair_rebuilds_a_lost_index_and_control_file_from_the_log() {
-    let mut rng = Rng::with_seed(support::seed());
-    let (disk, mut story) = (Disk::holding(&Files::new(), rng.fork()), Story::new());
-    let mut options = support::tiny_options();
-    options.relocation.automatic = false;
-    let database = story::open(&disk.path(), options.clone()).unwrap();
-    (0..1500).for_each(|_| story.extend(&mut rng).take(&database).unwrap());
-    drop(database);
-
-    for (lost, admitted) in
-        [(&["idx"][..], &[][..]), (&["idx", "CONTROL", "copy", "SYNCED"], &[Loss::Control])]
-    {
-        let (mut files, dir) = (disk.state().files(), disk::temp_dir());
-        files.retain(|name, _| !lost.iter().any(|suffix| name.ends_with(suffix)));
-        disk::write_files(dir.path(), &files);
-        assert_eq!(Database::repair(dir.path(), options.clone(), &[]).unwrap().losses, admitted);
-        assert!(
-            State::of(&story::open(dir.path(), options.clone()).unwrap()).unwrap()
-                == *story.state()
-        );
-    }
-}
-
-#[test]
-fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
-    let mut rng = Rng::with_seed(support::seed());
-    for _ in 0..rounds(12) {
-        let (synced, mut story) = victim(&mut rng);
-        let disk = Disk::holding(&synced, rng.fork());
-        let database = story::open(&disk.path(), story::random_options(&mut rng)).unwrap();
-        // Repair must also make durable what a killed process left unsynced.
-        (0..10).for_each(|_| story.extend(&mut rng).take(&database).unwrap());
-        let (mut killed, mut state) =
-            Some(disk.state()).map(|still| (still.files(), still.clone())).unwrap();
-        drop(database);
-        let name = damage(&mut killed, &mut rng);
-        state.set_durable(&name, killed.get(&name));
-
-        let (disk, (sender, cuts)) = (Disk::new(&killed, state), std::sync::mpsc::channel());
-        let (mut is_renamed, mut is_committed) = (false, false);
-        disk.set_hook(move |disk, call| {
-            if matches!(call, Call::Sync(_) | Call::SyncDirectory | Call::Remove) && disk.rng.bool()
-            {
-                sender.send((is_committed, disk.cut_power())).unwrap();
-            }
-            is_committed |= is_renamed && *call == Call::SyncDirectory;
-            is_renamed |= matches!(call, Call::RenameTo(_));
-            None
-        });
-        let options = story::random_options(&mut rng);
-        let report = Database::repair(disk.path(), options.clone(), &[]).unwrap();
-        let cuts: Vec<_> = cuts.try_iter().collect();
-        let finished = disk.state().cut_power();
-        disk.set_hook(|_, _| None);
-        if report.damage.is_empty() {
-            continue;
-        }
-        let repaired = State::of(&story::open(&disk.path(), options.clone()).unwrap()).unwrap();
-        if report.losses.is_empty() {
-            story.find(&repaired, story.steps() - 10..=story.steps());
-        }
-        assert!(recover(&finished) == repaired);
-        if report.kept.iter().any(|path| path.ends_with(&name)) {
-            assert_eq!(finished.get(&format!("damaged/{name}")), killed.get(&name));
-        }
-        for (is_committed, files) in cuts {
-            let dir = disk::temp_dir();
-            disk::write_files(dir.path(), &files);
-            let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
-            let database = story::open(dir.path(), options.clone()).unwrap();
-            if is_committed {
-                assert!(State::of(&database).unwrap() == repaired);
-            } else if losses.is_empty() && !files.contains_key("damaged/LOSSES") {
-                let state = State::of(&database).unwrap();
-                story.find(&state, story.steps() - 10..=story.steps());
-            }
-        }
-    }
 }

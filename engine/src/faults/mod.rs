@@ -5,6 +5,7 @@ mod disk;
 mod interleavings;
 mod io_errors;
 mod power_loss;
+mod repair;
 mod story;
 mod syncs;
 

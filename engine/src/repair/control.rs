@@ -1,6 +1,6 @@
 //! Finds the best control state there is: the file's, its copy's, or one made up from the log.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::Loss;
 use crate::control::{Contents, ControlState, FamilyImage, first_state};
@@ -14,6 +14,13 @@ pub(super) struct Salvaged {
     pub state: ControlState,
     pub damage: Option<Error>,
     pub loss: Option<Loss>,
+}
+
+impl Salvaged {
+    /// Whether it is the control file's own state. Any other may be out of date.
+    pub(super) fn is_current(&self) -> bool {
+        self.damage.is_none()
+    }
 }
 
 pub(super) fn salvage_control(dir: &Dir, options: &Options) -> Result<Salvaged> {
@@ -56,11 +63,14 @@ fn owner_of_segments(dir: &Dir) -> Result<Option<u64>> {
 /// Brings the column families of a state that may be old up to date with the log.
 fn catch_up_families(context: &Context, state: &mut ControlState) -> Result<()> {
     let (known_below, known_until) = (state.marks.next_family, state.marks.synced.position);
-    let mut dropped = Vec::new();
+    let mut dropped = BTreeSet::new();
     let mut note = |record: Record<'_>, position: u64| {
         let id = record.family;
+        // A drop whose commit failed is in the log too, and is then followed by more writes.
         if record.kind == RecordKind::DropFamily && position >= known_until {
-            dropped.push(id);
+            dropped.insert(id);
+        } else if record.moved_version.is_none() {
+            dropped.remove(&id);
         }
         if id < known_below && (record.kind != RecordKind::CreateFamily || position < known_until) {
             return;

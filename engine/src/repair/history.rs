@@ -23,19 +23,25 @@ pub(super) struct History {
 }
 
 impl History {
-    pub(super) fn read(log: &Log, state: &ControlState) -> Result<Self> {
+    /// Unless `is_current`, the state may be older than the files, and is no reason to pass any over.
+    pub(super) fn read(log: &Log, state: &ControlState, is_current: bool) -> Result<Self> {
         let marks = state.marks;
-        let synced = marks.synced.position.max(log.synced());
+        let has_mark = is_current || log.synced() > 0;
+        let synced =
+            marks.synced.position.max(if has_mark { log.synced() } else { last_intact_end(log)? });
         let end = Watermark { position: 0, sequence: marks.synced.sequence };
         let mut history =
             Self { end, damage: state.missing_bytes(log).collect(), ..Self::default() };
         let mut reader = Reader { log, history: &mut history, state, synced };
         for (start, file) in log.segments.list().iter() {
             match state.segments.get(&start) {
-                // A stale control state does not list the cold segments made since.
-                listed if start >= COLD_START => {
-                    reader.read_cold(start, file.size(), listed.copied())?
+                Some(&len) if start >= COLD_START && is_current => {
+                    reader.read_cold(start, len.min(file.size()), len)?
                 }
+                listed if start >= COLD_START && !is_current => {
+                    reader.read_cold(start, file.size(), listed.map_or(0, |&len| len))?
+                }
+                None if start >= COLD_START => {}
                 None if start < marks.synced.position => {}
                 _ => reader.read_hot(start, used_len(log, state, start, file.size())?)?,
             }
@@ -55,6 +61,25 @@ impl History {
     pub(super) fn has_all(&self, positions: &Range<u64>) -> bool {
         self.gaps.iter().all(|gap| gap.end <= positions.start || positions.end <= gap.start)
     }
+}
+
+/// Where the last record that can be read ends.
+fn last_intact_end(log: &Log) -> Result<u64> {
+    let mut end = 0;
+    for (start, file) in log.segments.list().iter().rev().filter(|&(start, _)| start < COLD_START) {
+        salvage_segment(log, start, file.size(), |stretch| {
+            match stretch {
+                Stretch::Header(Some(_)) => end = start + SEGMENT_HEADER_LEN,
+                Stretch::Record(location, _) => end = location.position + u64::from(location.len),
+                _ => {}
+            }
+            Ok(true)
+        })?;
+        if end > 0 {
+            break;
+        }
+    }
+    Ok(end)
 }
 
 /// A hot segment's size, less any prepared space that a crash kept it from losing.
@@ -109,31 +134,29 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    fn read_cold(&mut self, start: u64, size: u64, durable_len: Option<u64>) -> Result<()> {
-        let len = durable_len.unwrap_or(size).min(size);
+    /// An unreadable end beyond `durable_len` was torn by a crash, and is left off.
+    fn read_cold(&mut self, start: u64, mut len: u64, durable_len: u64) -> Result<()> {
         let Self { log, history, .. } = self;
-        let mut intact_len = None;
+        let end = start + len;
         salvage_segment(log, start, len, |stretch| {
-            let position = match stretch {
-                Stretch::Header(Some(_)) => return Ok(true),
-                Stretch::Record(..) => {
-                    history.records += 1;
-                    return Ok(true);
+            match stretch {
+                Stretch::Header(Some(_)) => {}
+                Stretch::Header(None) => {
+                    history.damage.push(damage_at(log, start, "the header is damaged"))
                 }
-                Stretch::Header(None) => start,
-                Stretch::Unreadable(positions) => positions.start,
-            };
-            match durable_len {
-                Some(_) => {
-                    history.damage.push(damage_at(log, position, "a record or header is damaged"))
+                Stretch::Record(..) => history.records += 1,
+                Stretch::Unreadable(torn)
+                    if torn.end == end && torn.start >= start + durable_len =>
+                {
+                    len = torn.start - start
                 }
-                None => intact_len = Some(position - start),
+                Stretch::Unreadable(positions) => {
+                    history.damage.push(damage_at(log, positions.start, "a record is damaged"))
+                }
             }
-            Ok(intact_len.is_none())
+            Ok(true)
         })?;
-        history
-            .segments
-            .extend(Some((start, intact_len.unwrap_or(len))).filter(|&(_, len)| len > 0));
+        history.segments.push((start, len));
         Ok(())
     }
 

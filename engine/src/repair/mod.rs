@@ -33,7 +33,7 @@ pub(crate) fn check(dir: &Dir) -> Result<CheckReport> {
     let options = Options { max_mapped_bytes: 0, ..Options::default() };
     let found = salvage_control(dir, &options)?;
     let context = Context::open(dir, options, found.database_id, 0, 0)?;
-    let mut report = Survey::take(&context, &found.state, &Vec::new())?.report;
+    let mut report = Survey::take(&context, &found, &Vec::new())?.report;
     report.damage.splice(..0, found.damage);
     Ok(report)
 }
@@ -64,9 +64,8 @@ pub(crate) fn repair(
         0,
         found.state.marks.next_index_file,
     )?;
-    let survey = Survey::take(&context, &found.state, &families)?;
-    let damage: Vec<_> =
-        found.damage.into_iter().chain(survey.report.damage.iter().cloned()).collect();
+    let survey = Survey::take(&context, &found, &families)?;
+    let damage: Vec<_> = found.damage.iter().chain(&survey.report.damage).cloned().collect();
     if damage.is_empty() {
         return Ok(RepairReport::default());
     }
@@ -76,10 +75,15 @@ pub(crate) fn repair(
         )
     };
     let damaged_files: Vec<_> = dir.files()?.into_iter().filter(is_damaged).collect();
+    // An old state does not know the newest runs, which may be all that is left of short values.
+    let cited = found.state.index_files();
+    let is_unknown = |name: &FileName| matches!(name, FileName::Index(number) if !found.is_current() && !cited.contains(number));
+    let unknown_files: Vec<_> = dir.files()?.into_iter().filter(is_unknown).collect();
     let keep_copy = |&name: &FileName| {
         dir.keep(KEPT_IN, &name.to_string(), &dir.open(name)?.read_remains(0..u64::MAX)?)
     };
-    let mut kept = damaged_files.iter().map(keep_copy).collect::<Result<Vec<_>>>()?;
+    let mut kept =
+        damaged_files.iter().chain(&unknown_files).map(keep_copy).collect::<Result<Vec<_>>>()?;
 
     let (state, mut losses) = rebuild::rebuild(&context, &found.state, &survey, &families)?;
     losses.splice(..0, found.loss);

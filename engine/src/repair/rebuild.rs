@@ -8,6 +8,8 @@
 //! 3. The deletes in what is readable of the runs, and one for each value that is lost.
 
 use std::collections::BTreeMap;
+use std::io;
+use std::path::Path;
 use std::sync::Arc;
 
 use super::Loss;
@@ -17,16 +19,18 @@ use super::survey::{Survey, cells_of, fault_in_value};
 use crate::base::Bounds;
 use crate::control::{ControlState, FamilyImage, Wanted, options_for};
 use crate::fs::FileName;
-use crate::log::{COLD_START, Location, Record, Stretch, salvage_segment};
+use crate::log::{COLD_START, Location, Record, RecordKind, Stretch, salvage_segment};
 use crate::run::{HeldItem, Item, Kind, Place, Remains, RunInfo, Tombstone};
 use crate::table::{Catalog, CellImage, Context, Table, flush_largest, serve_requests};
-use crate::{FamilyId, Result};
+use crate::{Error, FamilyId, Result};
 
 /// A damaged cell. Its runs have been taken out of the table.
 struct Wound<'a> {
     cell: &'a CellImage,
     keys: Bounds,
     holes: Vec<Hole>,
+    /// For each run, how much of it was readable.
+    extents: Vec<(usize, bool)>,
 }
 
 struct Family<'a> {
@@ -61,15 +65,21 @@ pub(super) fn rebuild(
     let (hot, cold) = history
         .segments
         .split_at(history.segments.partition_point(|&(start, _)| start < COLD_START));
+    let mut records = 0;
     for &(start, len) in cold.iter().chain(hot) {
         salvage_segment(log, start, len, |stretch| {
-            if let Stretch::Record(location, record) = stretch
-                && let Some(family) = families.get_mut(&record.family)
-            {
-                family.offer(&record, location, state.marks.replay_from);
+            if let Stretch::Record(location, record) = stretch {
+                records += u64::from(record.kind != RecordKind::Batch);
+                let family = families.get_mut(&record.family);
+                family
+                    .into_iter()
+                    .for_each(|family| family.offer(&record, location, state.marks.replay_from));
             }
             relieve_memory().map(|()| true)
         })?;
+    }
+    if records < history.records {
+        return Err(unsteady(log.dir().path()));
     }
     families.values().try_for_each(|family| family.restore_deletes(&relieve_memory))?;
 
@@ -91,6 +101,20 @@ pub(super) fn rebuild(
     let mut rebuilt = ControlState::capture(context, &tables, history.end.position, state.marks);
     rebuilt.segments = history.segments.iter().copied().collect();
     Ok((rebuilt, losses))
+}
+
+/// The passes must agree on what is readable, or something would be lost and not reported.
+fn unsteady(path: &Path) -> Error {
+    Error::io(
+        "read",
+        path,
+        io::Error::other("what could be read a moment ago no longer can; try again"),
+    )
+}
+
+/// Enough to tell whether a second reading of a run got as much as the first.
+fn extent(remains: &Remains) -> (usize, bool) {
+    (remains.entries.len(), remains.tombstones.is_some())
 }
 
 impl<'a> Family<'a> {
@@ -118,7 +142,9 @@ impl<'a> Family<'a> {
             image.cells.values().map(kept).collect(),
         )?;
         let cells = cells_of(image, &table.order).into_iter().filter(|(cell, _)| is_damaged(cell));
-        let wounds = cells.map(|(cell, keys)| Wound { cell, keys, holes: Vec::new() }).collect();
+        let wounds = cells
+            .map(|(cell, keys)| Wound { cell, keys, holes: Vec::new(), extents: Vec::new() })
+            .collect();
         Ok(Self { table, wounds, lost_values: BTreeMap::new() })
     }
 
@@ -128,9 +154,11 @@ impl<'a> Family<'a> {
 
     fn restore_values(&mut self, relieve_memory: &dyn Fn() -> Result<()>) -> Result<()> {
         let table = &*self.table;
-        for Wound { cell, keys, holes } in &mut self.wounds {
+        for Wound { cell, keys, holes, extents } in &mut self.wounds {
             for (index, info) in cell.runs.iter().enumerate() {
-                let Remains { entries, gaps, tombstones, .. } = Self::remains(table, info)?;
+                let remains = Self::remains(table, info)?;
+                extents.push(extent(&remains));
+                let Remains { entries, gaps, tombstones, .. } = remains;
                 // From the run below, not from this one's oldest entry: that may be the result of a fold.
                 let versions =
                     cell.runs.get(index + 1).map_or(0, |below| below.newest + 1)..info.newest + 1;
@@ -200,8 +228,16 @@ impl<'a> Family<'a> {
     }
 
     fn restore_deletes(&self, relieve_memory: &dyn Fn() -> Result<()>) -> Result<()> {
-        for info in self.wounds.iter().flat_map(|wound| &wound.cell.runs) {
-            let Remains { entries, tombstones, .. } = Self::remains(&self.table, info)?;
+        for (info, &before) in
+            self.wounds.iter().flat_map(|wound| wound.cell.runs.iter().zip(&wound.extents))
+        {
+            let remains = Self::remains(&self.table, info)?;
+            if extent(&remains) != before {
+                return Err(unsteady(
+                    &self.table.context.log.dir().path_of(FileName::Index(info.file)),
+                ));
+            }
+            let Remains { entries, tombstones, .. } = remains;
             let deletes = entries.iter().filter(|(_, item)| item.kind == Kind::Delete);
             deletes.for_each(|(key, item)| self.table.insert(key, item.as_item()));
             tombstones

@@ -5,9 +5,10 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::CheckReport;
+use super::control::Salvaged;
 use super::history::History;
 use crate::base::{Bounds, KeyOrder};
-use crate::control::{ControlState, FamilyImage, Wanted, options_for};
+use crate::control::{FamilyImage, Wanted, options_for};
 use crate::fs::FileName;
 use crate::log::Log;
 use crate::run::{HeldItem, Item, Remains, RunInfo};
@@ -53,8 +54,9 @@ pub(super) fn cells_of<'a>(
 }
 
 impl Survey {
-    pub(super) fn take(context: &Context, state: &ControlState, wanted: &Wanted) -> Result<Self> {
-        let mut history = History::read(&context.log, state)?;
+    pub(super) fn take(context: &Context, found: &Salvaged, wanted: &Wanted) -> Result<Self> {
+        let state = &found.state;
+        let mut history = History::read(&context.log, state, found.is_current())?;
         let report = CheckReport {
             damage: std::mem::take(&mut history.damage),
             records: history.records,
