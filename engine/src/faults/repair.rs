@@ -176,10 +176,10 @@ fn a_disk_that_fails_only_now_and_then_loses_nothing_in_silence() {
         let (disk, (sender, failed)) =
             (Disk::holding(&files, rng.fork()), std::sync::mpsc::channel());
         let mut reads = 0;
-        // A read, and the first sector of the second attempt.
+        // A read, and the sectors of the second attempt.
         disk.set_hook(move |_, call| {
             reads += usize::from(*call == Call::Read);
-            let fails = *call == Call::Read && (first + 1..first + 3).contains(&reads);
+            let fails = *call == Call::Read && (first + 1..first + 20).contains(&reads);
             fails.then(|| sender.send(())).map(|_| Failure::Before(Errno::IO))
         });
         let repaired = Database::repair(disk.path(), unhurried(), &[]);

@@ -142,6 +142,7 @@ impl Table {
     /// Gives each cell that the range touches its own part of it.
     pub(crate) fn insert_tombstone(&self, tombstone: &Tombstone) {
         let mut from = tombstone.keys.lower.clone();
+        let (mut is_wide, mut edges) = (false, Vec::new());
         loop {
             let push_part = |cell: &Cell, buffer: &mut DirtyBuffer| {
                 // From `from`, since the cell may have grown back over a part that is done.
@@ -155,13 +156,18 @@ impl Table {
             from = self.write_cell(gap, tombstone.version, push_part, |cell| {
                 if tombstone.keys.covers(&self.order, &cell.keys) {
                     self.request(cell, Request::Flush);
+                    is_wide = true;
+                } else {
+                    edges.push(cell.clone());
                 }
                 cell.keys.upper.clone()
             });
             if self.order.cmp_upper(from.as_deref(), tombstone.keys.upper()).is_ge() {
-                return;
+                break;
             }
         }
+        // The few keys that it hides there would each keep one of an epoch's segments alive.
+        edges.iter().filter(|_| is_wide).for_each(|cell| self.request(cell, Request::Merge));
     }
 
     /// Lets `write` add something of this version to the cell that follows `gap`, unless the cell's

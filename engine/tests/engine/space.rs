@@ -128,6 +128,29 @@ fn pruning_an_epoch_frees_its_segments_unread() {
 }
 
 #[test]
+fn a_pruned_epoch_goes_even_while_garbage_is_within_its_share() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut tolerant = options(true);
+    tolerant.relocation.garbage_share = 0.75;
+    let (database, family) = open(dir.path(), tolerant);
+    let epoch = KEYS / 2;
+    (0..8 * epoch).for_each(|n| {
+        put(&database, &family, &[vec![(n / epoch) as u8], noise(n, 16)].concat(), n)
+    });
+    for pruned in 1..7 {
+        database
+            .flush()
+            .and_then(|()| database.delete_range(&family, &[pruned], &[pruned + 1]))
+            .unwrap();
+        let kept = (8 - u64::from(pruned)) * epoch * VALUE_LEN;
+        eventually("the epoch is gone", || {
+            database.stats().log_bytes < kept + epoch * VALUE_LEN / 2
+        });
+    }
+    assert_eq!(database.stats().relocated_bytes, 0);
+}
+
+#[test]
 fn the_index_and_the_log_of_small_values_are_reclaimed_too() {
     let dir = tempfile::tempdir().unwrap();
     let (database, family) = open(dir.path(), options(true));
