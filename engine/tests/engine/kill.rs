@@ -120,15 +120,18 @@ fn no_write_that_returned_is_lost() {
     let mut rng = fastrand::Rng::with_seed(support::seed());
     let dir = tempfile::tempdir().unwrap();
     let (mut expected, mut checked) = (State::new(), [0; WRITERS as usize]);
-    let mut replayed = 0;
+    let (mut replayed, mut relocating_rounds) = (0, 0);
+    let last_cold_segment =
+        || support::files(dir.path(), ".seg").pop().filter(|last| *last > dir.path().join("4"));
     for round in 0..rounds(20) {
-        let mut returned = checked;
+        let (mut returned, cold_before) = (checked, last_cold_segment());
         run_and_kill(
             dir.path(),
             rng.usize(1..6000),
             Duration::from_micros(rng.u64(..2000)),
             &mut returned,
         );
+        relocating_rounds += u64::from(last_cold_segment() > cold_before);
         let mut unreported = 1;
         if round % 4 == 3 {
             run_and_kill(dir.path(), 0, Duration::from_micros(rng.u64(..20_000)), &mut returned);
@@ -153,7 +156,6 @@ fn no_write_that_returned_is_lost() {
         assert_eq!(opened.database.sequence(), 2 * checked.iter().sum::<u64>());
         replayed += opened.database.stats().replayed_bytes;
     }
-    let has_moved_values =
-        |path: &std::path::PathBuf| path.file_name().unwrap().to_string_lossy().starts_with('4');
-    assert!(replayed > 0 && support::files(dir.path(), ".seg").iter().any(has_moved_values));
+    println!("{replayed} bytes replayed; values were being moved in {relocating_rounds} rounds");
+    assert!(replayed > 0 && relocating_rounds > 0);
 }
