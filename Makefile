@@ -12,7 +12,9 @@ test:
 	$(INSTALL) g++ libclang rocksdb-tools
 	$(CARGO) test --workspace
 	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
-	$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs
+	if unshare --map-root-user --mount mount -t tmpfs none /tmp; then \
+		$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs; \
+	else echo "NOT RUN: the full-disk test, since this machine allows no private mount."; fi
 	cd fuzz && cargo test
 
 lint:

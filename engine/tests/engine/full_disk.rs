@@ -105,7 +105,7 @@ fn on_small_disk(test: &str, unshare: &[&str], mount: &str) {
 }
 
 #[test]
-#[ignore = "needs user namespaces; `make test` runs it"]
+#[ignore = "needs user namespaces; `make test` runs it where it has them"]
 fn tmpfs() {
     on_small_disk(
         "full_disk::tmpfs",
