@@ -26,6 +26,7 @@
 //!
 //! Three items are Tidewal's own: [`engine`], [`Options::tune_tidewal`] and [`DBCommon::tidewal`].
 
+pub mod backup;
 mod c_str;
 mod column_family;
 pub mod compaction_filter;
@@ -41,8 +42,13 @@ mod options;
 mod pinnable_slice;
 mod raw_iterator;
 mod snapshot;
+mod sst;
 pub mod statistics;
+pub mod store;
 mod thread_safety;
+mod transactions;
+#[cfg(feature = "typed")]
+pub mod typed;
 mod write_batch;
 
 pub use tidewal_engine as engine;
@@ -71,6 +77,8 @@ pub use crate::options::{
 pub use crate::pinnable_slice::DBPinnableSlice;
 pub use crate::raw_iterator::{DBRawIterator, DBRawIteratorWithThreadMode};
 pub use crate::snapshot::{Snapshot, SnapshotWithThreadMode};
+pub use crate::sst::*;
+pub use crate::transactions::*;
 pub use crate::write_batch::{
     WriteBatch, WriteBatchIterator, WriteBatchIteratorCf, WriteBatchWithTransaction,
 };

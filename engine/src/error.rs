@@ -94,6 +94,24 @@ pub enum Error {
     /// The merge operator returned `None`.
     #[error("the merge operator failed")]
     MergeFailed,
+    /// The database was opened read-only or as a secondary.
+    #[error("the database is open for reading only")]
+    ReadOnly,
+    /// A key that a transaction depends on was written by someone else. Nothing was changed.
+    #[error("another write to the key came first")]
+    Conflict,
+    /// A key's lock was not given up in time.
+    #[error("timed out waiting to lock a key")]
+    LockTimedOut,
+    /// Waiting for a key's lock would have closed a circle of transactions.
+    #[error("waiting to lock the key would deadlock")]
+    Deadlock,
+    /// A column family has as many locked keys as are allowed.
+    #[error("too many keys are locked")]
+    TooManyLocks,
+    /// The transaction outlived its time limit, and cannot commit.
+    #[error("the transaction has expired")]
+    Expired,
     /// A thread panicked where the database could not go on. Writes fail until it is reopened.
     #[error("thread {thread} panicked: {message}")]
     Panicked {

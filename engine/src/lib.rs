@@ -49,6 +49,9 @@ mod repair;
 
 mod db;
 
+pub mod backup;
+pub mod transaction;
+
 #[cfg(test)]
 extern crate self as tidewal_engine;
 #[cfg(test)]

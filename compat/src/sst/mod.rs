@@ -1,0 +1,1 @@
+//! Files of sorted entries, and their ingestion.

@@ -1,0 +1,1 @@
+//! One column-family trait for any backend.

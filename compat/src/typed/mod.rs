@@ -1,0 +1,1 @@
+//! Sui's typed tables.

@@ -1,0 +1,1 @@
+//! Incremental backups of a database.

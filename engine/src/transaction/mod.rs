@@ -1,0 +1,1 @@
+//! Transactions: private writes, key locks and conflict checks.
