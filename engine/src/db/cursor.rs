@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::Snapshot;
 use crate::base::{Direction, Gap};
-use crate::table::{Chain, Registration, Rows, Table};
+use crate::table::{Chain, Rows, Table};
 use crate::{Bounds, Error, Result, Value};
 
 /// A seek fetches one row. Each batch that is used up makes the next this much longer, up to a limit.
@@ -95,7 +95,7 @@ impl Cursor {
 
     /// Lets go of the moment that it sees, and takes the present. It then stands on no key.
     pub fn refresh(&mut self) {
-        self.snapshot = Snapshot(Arc::new(Registration::new(&self.table.context)));
+        self.snapshot.renew(&mut self.table);
         self.rows.clear();
     }
 

@@ -3,8 +3,9 @@
 use std::fmt;
 use std::sync::Arc;
 
-use crate::FamilyId;
+use crate::base::KeyOrder;
 use crate::table::{Registration, Table};
+use crate::{FamilyId, FamilyOptions};
 
 /// A column family: a key space of its own, with its own options. Cheap to clone.
 #[derive(Clone)]
@@ -20,6 +21,14 @@ impl Family {
     #[inline]
     pub fn id(&self) -> FamilyId {
         self.0.id
+    }
+
+    pub(crate) fn order(&self) -> &KeyOrder {
+        &self.0.order
+    }
+
+    pub(crate) fn options(&self) -> &FamilyOptions {
+        &self.0.options
     }
 
     /// Whether it was opened with a merge operator.
@@ -45,6 +54,11 @@ impl Snapshot {
     /// The number of operations that it sees.
     pub fn sequence(&self) -> u64 {
         self.0.watermark.sequence
+    }
+
+    /// Moves on to the present, and `table` with it.
+    pub(super) fn renew(&mut self, table: &mut Arc<Table>) {
+        *self = Self(Arc::new(Registration::new(&table.context)));
     }
 
     #[inline]
