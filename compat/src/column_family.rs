@@ -3,8 +3,10 @@
 use std::marker::PhantomData;
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::sync::Arc;
+use std::time::Duration;
 
 use crate::Options;
+use crate::db::Rules;
 use crate::engine::{self, Family};
 
 /// The name of the column family that every database has.
@@ -14,6 +16,19 @@ pub const DEFAULT_COLUMN_FAMILY_NAME: &str = engine::DEFAULT_FAMILY;
 pub struct ColumnFamilyDescriptor {
     pub(crate) name: String,
     pub(crate) options: Options,
+    ttl: ColumnFamilyTtl,
+}
+
+/// How long a column family keeps its values, in a database that is opened with a time to live.
+#[derive(Debug, Clone, Copy, Default)]
+pub enum ColumnFamilyTtl {
+    /// For ever.
+    #[default]
+    Disabled,
+    /// For at least this long, in whole seconds. Less than one second means for ever.
+    Duration(Duration),
+    /// For the time that the database is opened with.
+    SameAsDb,
 }
 
 impl ColumnFamilyDescriptor {
@@ -22,7 +37,25 @@ impl ColumnFamilyDescriptor {
     where
         S: Into<String>,
     {
-        Self { name: name.into(), options }
+        Self::new_with_ttl(name, options, ColumnFamilyTtl::SameAsDb)
+    }
+
+    /// Describes the column family `name`, with a time to live of its own.
+    pub fn new_with_ttl<S>(name: S, options: Options, ttl: ColumnFamilyTtl) -> Self
+    where
+        S: Into<String>,
+    {
+        Self { name: name.into(), options, ttl }
+    }
+
+    /// Sets the time to live, which counts only in a database that is opened with one.
+    pub fn set_ttl(&mut self, ttl: ColumnFamilyTtl) {
+        self.ttl = ttl;
+    }
+
+    /// The time to live.
+    pub fn ttl(&self) -> ColumnFamilyTtl {
+        self.ttl
     }
 
     /// The column family's name.
@@ -32,7 +65,17 @@ impl ColumnFamilyDescriptor {
 }
 
 /// A column family of a [`SingleThreaded`](crate::SingleThreaded) database.
-pub struct ColumnFamily(pub(crate) Family);
+pub struct ColumnFamily {
+    pub(crate) family: Family,
+    pub(crate) rules: Arc<Rules>,
+}
+
+impl ColumnFamily {
+    /// Another handle to the same family. The public type is not `Clone`.
+    pub(crate) fn share(&self) -> Self {
+        Self { family: self.family.clone(), rules: Arc::clone(&self.rules) }
+    }
+}
 
 // A handle has no state that a panic could leave half changed.
 impl UnwindSafe for ColumnFamily {}
@@ -46,8 +89,8 @@ pub struct BoundColumnFamily<'a> {
 }
 
 impl BoundColumnFamily<'_> {
-    pub(crate) fn new(family: Family) -> Arc<Self> {
-        Arc::new(Self { handle: ColumnFamily(family), db: PhantomData })
+    pub(crate) fn new(handle: ColumnFamily) -> Arc<Self> {
+        Arc::new(Self { handle, db: PhantomData })
     }
 }
 
@@ -62,23 +105,32 @@ pub type ColumnFamilyRef<'a> = Arc<BoundColumnFamily<'a>>;
 /// A column family handle of either thread mode.
 pub trait AsColumnFamilyRef {
     #[doc(hidden)]
-    fn inner(&self) -> &Family;
+    fn handle(&self) -> &ColumnFamily;
+
+    #[doc(hidden)]
+    #[inline]
+    fn inner(&self) -> &Family {
+        &self.handle().family
+    }
 }
 
 impl AsColumnFamilyRef for ColumnFamily {
-    fn inner(&self) -> &Family {
-        &self.0
+    #[inline]
+    fn handle(&self) -> &ColumnFamily {
+        self
     }
 }
 
 impl AsColumnFamilyRef for &ColumnFamily {
-    fn inner(&self) -> &Family {
-        &self.0
+    #[inline]
+    fn handle(&self) -> &ColumnFamily {
+        self
     }
 }
 
 impl AsColumnFamilyRef for Arc<BoundColumnFamily<'_>> {
-    fn inner(&self) -> &Family {
-        &self.handle.0
+    #[inline]
+    fn handle(&self) -> &ColumnFamily {
+        &self.handle
     }
 }

@@ -103,7 +103,9 @@ impl Error {
     /// Not a `From` impl: a second one would break type inference in programs that use `?`.
     #[cold]
     pub(crate) fn from_engine(error: engine::Error) -> Self {
-        use ErrorKind::{Corruption, IOError, InvalidArgument, NotSupported};
+        use ErrorKind::{
+            Aborted, Busy, Corruption, Expired, IOError, InvalidArgument, NotSupported, TimedOut,
+        };
         use engine::Error as Engine;
 
         let (kind, detail) = match &error {
@@ -146,6 +148,14 @@ impl Error {
             Engine::InvalidArgument(_) | Engine::UnfinishedMigration { .. } => {
                 (InvalidArgument, error.to_string())
             }
+            Engine::ReadOnly => (NotSupported, "Not supported operation in read only mode.".into()),
+            Engine::Conflict => (Busy, String::new()),
+            Engine::Deadlock => (Busy, "Deadlock".into()),
+            Engine::LockTimedOut => (TimedOut, "Timeout waiting to lock key".into()),
+            Engine::TooManyLocks => {
+                (Aborted, "Failed to acquire lock due to max_num_locks limit".into())
+            }
+            Engine::Expired => (Expired, String::new()),
             _ => (IOError, error.to_string()),
         };
         Self::new(kind, detail)

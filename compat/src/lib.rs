@@ -26,6 +26,18 @@
 //!
 //! Three items are Tidewal's own: [`engine`], [`Options::tune_tidewal`] and [`DBCommon::tidewal`].
 
+/// Defines setters that are accepted and do nothing, because what they tune does not exist here.
+macro_rules! no_effect {
+    ($($(#[$attribute:meta])* $name:ident($($argument:ident: $type:ty),*);)*) => {$(
+        $(#[$attribute])*
+        ///
+        /// Accepted, with no effect.
+        pub fn $name(&mut self, $($argument: $type),*) {
+            $(let _ = $argument;)*
+        }
+    )*};
+}
+
 pub mod backup;
 mod c_str;
 mod column_family;
@@ -33,6 +45,7 @@ pub mod compaction_filter;
 pub mod compaction_filter_factory;
 mod comparator;
 mod db;
+mod env;
 mod error;
 mod iterate_bounds;
 mod iterator;
@@ -41,6 +54,7 @@ mod migrate_command;
 mod options;
 mod pinnable_slice;
 mod raw_iterator;
+mod slice_transform;
 mod snapshot;
 mod sst;
 pub mod statistics;
@@ -56,12 +70,13 @@ pub use tidewal_engine as engine;
 pub use crate::c_str::CStrLike;
 pub use crate::column_family::{
     AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyRef,
-    DEFAULT_COLUMN_FAMILY_NAME,
+    ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME,
 };
 pub use crate::compaction_filter::Decision as CompactionDecision;
 pub use crate::db::{
     DB, DBAccess, DBCommon, DBWithThreadMode, MultiThreaded, SingleThreaded, ThreadMode,
 };
+pub use crate::env::Env;
 pub use crate::error::{Error, ErrorKind};
 pub use crate::iterate_bounds::{IterateBounds, PrefixRange};
 pub use crate::iterator::{DBIterator, DBIteratorWithThreadMode, Direction, IteratorMode};
@@ -76,6 +91,7 @@ pub use crate::options::{
 };
 pub use crate::pinnable_slice::DBPinnableSlice;
 pub use crate::raw_iterator::{DBRawIterator, DBRawIteratorWithThreadMode};
+pub use crate::slice_transform::SliceTransform;
 pub use crate::snapshot::{Snapshot, SnapshotWithThreadMode};
 pub use crate::sst::*;
 pub use crate::transactions::*;

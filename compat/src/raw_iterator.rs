@@ -2,8 +2,8 @@
 
 use std::marker::PhantomData;
 
-use crate::engine::{self, Cursor, Family, Value};
-use crate::{DB, DBAccess, Error, ReadOptions};
+use crate::engine::{self, Cursor, Value};
+use crate::{ColumnFamily, DB, DBAccess, Error, ReadOptions};
 
 /// A raw iterator over a [`DB`].
 pub type DBRawIterator<'a> = DBRawIteratorWithThreadMode<'a, DB>;
@@ -22,9 +22,10 @@ pub struct DBRawIteratorWithThreadMode<'a, D: DBAccess> {
 }
 
 impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
-    pub(crate) fn new(db: &'a D, family: &Family, mut readopts: ReadOptions) -> Self {
+    pub(crate) fn new(db: &'a D, handle: &ColumnFamily, mut readopts: ReadOptions) -> Self {
         let bounds = std::mem::take(&mut readopts.bounds);
-        let cursor = readopts.iteration_view().map(|at| db.create_cursor(family, bounds, at));
+        let cursor =
+            readopts.iteration_view().map(|at| db.create_cursor(&handle.family, bounds, at));
         Self { db: PhantomData, cursor, value: Ok(None) }
     }
 

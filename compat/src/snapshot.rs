@@ -1,9 +1,8 @@
 //! Views of a database that never change.
 
-use crate::engine::{self, Family};
 use crate::{
-    AsColumnFamilyRef, DB, DBAccess, DBIteratorWithThreadMode, DBPinnableSlice,
-    DBRawIteratorWithThreadMode, Error, IteratorMode, ReadOptions,
+    AsColumnFamilyRef, ColumnFamily, DB, DBAccess, DBIteratorWithThreadMode, DBPinnableSlice,
+    DBRawIteratorWithThreadMode, Error, IteratorMode, ReadOptions, engine,
 };
 
 /// A snapshot of a [`DB`].
@@ -19,7 +18,11 @@ pub struct SnapshotWithThreadMode<'a, D: DBAccess> {
 impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
     /// Takes a snapshot of `db` now.
     pub fn new(db: &'a D) -> Self {
-        Self { db, view: db.create_snapshot() }
+        Self::at(db, db.create_snapshot())
+    }
+
+    pub(crate) fn at(db: &'a D, view: engine::Snapshot) -> Self {
+        Self { db, view }
     }
 
     /// The number of operations that had been written when the snapshot was taken.
@@ -47,7 +50,7 @@ impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
         mode: IteratorMode,
         readopts: ReadOptions,
     ) -> DBIteratorWithThreadMode<'a, D> {
-        DBIteratorWithThreadMode::new(self.raw(self.db.default_family(), readopts), mode)
+        DBIteratorWithThreadMode::new(self.raw(&self.db.store().default_handle, readopts), mode)
     }
 
     /// [`iterator_cf`](Self::iterator_cf) with options.
@@ -57,7 +60,7 @@ impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
         readopts: ReadOptions,
         mode: IteratorMode,
     ) -> DBIteratorWithThreadMode<'_, D> {
-        DBIteratorWithThreadMode::new(self.raw(cf_handle.inner(), readopts), mode)
+        DBIteratorWithThreadMode::new(self.raw(cf_handle.handle(), readopts), mode)
     }
 
     /// A raw iterator over the default column family.
@@ -75,7 +78,7 @@ impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
 
     /// [`raw_iterator`](Self::raw_iterator) with options.
     pub fn raw_iterator_opt(&self, readopts: ReadOptions) -> DBRawIteratorWithThreadMode<'_, D> {
-        self.raw(self.db.default_family(), readopts)
+        self.raw(&self.db.store().default_handle, readopts)
     }
 
     /// [`raw_iterator_cf`](Self::raw_iterator_cf) with options.
@@ -84,7 +87,7 @@ impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
         cf_handle: &impl AsColumnFamilyRef,
         readopts: ReadOptions,
     ) -> DBRawIteratorWithThreadMode<'_, D> {
-        self.raw(cf_handle.inner(), readopts)
+        self.raw(cf_handle.handle(), readopts)
     }
 
     /// A key's value in the default column family.
@@ -203,7 +206,11 @@ impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
         readopts
     }
 
-    fn raw(&self, family: &Family, readopts: ReadOptions) -> DBRawIteratorWithThreadMode<'a, D> {
+    fn raw(
+        &self,
+        family: &ColumnFamily,
+        readopts: ReadOptions,
+    ) -> DBRawIteratorWithThreadMode<'a, D> {
         DBRawIteratorWithThreadMode::new(self.db, family, self.pin(readopts))
     }
 }

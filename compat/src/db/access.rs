@@ -1,13 +1,19 @@
 //! What snapshots and iterators need from whatever they read.
 
-use super::{DBCommon, DBInner, ThreadMode};
+use super::{DBCommon, DBInner, Store, ThreadMode};
 use crate::engine::{Bounds, Cursor, Family, Snapshot};
 use crate::{AsColumnFamilyRef, DBPinnableSlice, Error, ReadOptions};
 
 /// Something that can be read like a database.
 pub trait DBAccess: Sync {
     #[doc(hidden)]
-    fn default_family(&self) -> &Family;
+    fn store(&self) -> &Store;
+
+    #[doc(hidden)]
+    #[inline]
+    fn default_family(&self) -> &Family {
+        &self.store().default_handle.family
+    }
 
     #[doc(hidden)]
     fn create_snapshot(&self) -> Snapshot;
@@ -68,8 +74,9 @@ pub trait DBAccess: Sync {
 }
 
 impl<T: ThreadMode, D: DBInner> DBAccess for DBCommon<T, D> {
-    fn default_family(&self) -> &Family {
-        &self.store().default_family
+    #[inline]
+    fn store(&self) -> &Store {
+        self.inner.store()
     }
 
     fn create_snapshot(&self) -> Snapshot {

@@ -1,19 +1,19 @@
 //! Making, finding and dropping column families, in both thread modes.
 
 use std::collections::BTreeMap;
+use std::convert::identity;
 use std::panic::RefUnwindSafe;
 use std::sync::Arc;
 
 use parking_lot::RwLock;
 
 use super::{DBCommon, DBInner};
-use crate::engine::Family;
 use crate::{AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, Error, Options};
 
 /// How a database holds its column family handles: [`SingleThreaded`] or [`MultiThreaded`].
 pub trait ThreadMode: Send + Sync {
     #[doc(hidden)]
-    fn with_families(families: Vec<Family>) -> Self;
+    fn with_families(families: Vec<ColumnFamily>) -> Self;
 }
 
 /// Handles are plain references, and making or dropping a column family takes `&mut self`.
@@ -26,26 +26,26 @@ pub struct MultiThreaded(RwLock<BTreeMap<String, Arc<BoundColumnFamily<'static>>
 impl RefUnwindSafe for MultiThreaded {}
 
 impl ThreadMode for SingleThreaded {
-    fn with_families(families: Vec<Family>) -> Self {
-        Self(by_name(families, ColumnFamily))
+    fn with_families(families: Vec<ColumnFamily>) -> Self {
+        Self(by_name(families, identity))
     }
 }
 
 impl ThreadMode for MultiThreaded {
-    fn with_families(families: Vec<Family>) -> Self {
+    fn with_families(families: Vec<ColumnFamily>) -> Self {
         Self(RwLock::new(by_name(families, BoundColumnFamily::new)))
     }
 }
 
-fn by_name<H>(families: Vec<Family>, handle: fn(Family) -> H) -> BTreeMap<String, H> {
-    families.into_iter().map(|family| (family.name().to_owned(), handle(family))).collect()
+fn by_name<H>(families: Vec<ColumnFamily>, handle: fn(ColumnFamily) -> H) -> BTreeMap<String, H> {
+    families.into_iter().map(|family| (family.inner().name().to_owned(), handle(family))).collect()
 }
 
 impl<D: DBInner> DBCommon<SingleThreaded, D> {
     /// Makes an empty column family.
     pub fn create_cf<N: AsRef<str>>(&mut self, name: N, opts: &Options) -> Result<(), Error> {
         let family = self.store().create_family(name.as_ref(), opts)?;
-        self.handles.0.insert(family.name().to_owned(), ColumnFamily(family));
+        self.handles.0.insert(family.inner().name().to_owned(), family);
         Ok(())
     }
 
@@ -70,7 +70,7 @@ impl<D: DBInner> DBCommon<MultiThreaded, D> {
     pub fn create_cf<N: AsRef<str>>(&self, name: N, opts: &Options) -> Result<(), Error> {
         let mut handles = self.handles.0.upgradable_read();
         let family = self.store().create_family(name.as_ref(), opts)?;
-        let name = family.name().to_owned();
+        let name = family.inner().name().to_owned();
         handles.with_upgraded(|handles| handles.insert(name, BoundColumnFamily::new(family)));
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::{DBCommon, DBInner, ThreadMode};
 use crate::{
-    AsColumnFamilyRef, DBAccess, DBIteratorWithThreadMode, DBRawIteratorWithThreadMode, Direction,
+    AsColumnFamilyRef, DBIteratorWithThreadMode, DBRawIteratorWithThreadMode, Direction,
     IteratorMode, ReadOptions, SnapshotWithThreadMode,
 };
 
@@ -93,7 +93,7 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         &'a self,
         readopts: ReadOptions,
     ) -> DBRawIteratorWithThreadMode<'b, Self> {
-        DBRawIteratorWithThreadMode::new(self, self.default_family(), readopts)
+        DBRawIteratorWithThreadMode::new(self, &self.store().default_handle, readopts)
     }
 
     /// A raw iterator over a column family.
@@ -110,6 +110,6 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         cf_handle: &impl AsColumnFamilyRef,
         readopts: ReadOptions,
     ) -> DBRawIteratorWithThreadMode<'b, Self> {
-        DBRawIteratorWithThreadMode::new(self, cf_handle.inner(), readopts)
+        DBRawIteratorWithThreadMode::new(self, cf_handle.handle(), readopts)
     }
 }

@@ -6,6 +6,7 @@ mod iterate;
 mod maintain;
 mod open;
 mod read;
+mod rules;
 mod store;
 mod write;
 
@@ -14,14 +15,16 @@ use std::path::{Path, PathBuf};
 
 pub use self::access::DBAccess;
 pub use self::families::{MultiThreaded, SingleThreaded, ThreadMode};
-use self::store::Store;
+pub(crate) use self::open::Access;
+pub(crate) use self::rules::Rules;
+pub(crate) use self::store::Store;
 use crate::engine::Database;
 
 /// What all kinds of database share. `T` says how column family handles are held, and `D` is the
 /// kind. Dropping it syncs and closes the database.
 pub struct DBCommon<T: ThreadMode, D: DBInner> {
     handles: T,
-    inner: D,
+    pub(crate) inner: D,
     path: PathBuf,
 }
 
@@ -72,7 +75,8 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         &self.store().database
     }
 
-    fn store(&self) -> &Store {
+    #[inline]
+    pub(crate) fn store(&self) -> &Store {
         self.inner.store()
     }
 }

@@ -1,13 +1,14 @@
 //! Opening, listing and destroying databases.
 
-use std::collections::HashSet;
-use std::ffi::CString;
+use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
 
-use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Store, ThreadMode};
+use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Rules, Store, ThreadMode};
 use crate::engine::{self, Database};
-use crate::{ColumnFamilyDescriptor, DEFAULT_COLUMN_FAMILY_NAME, Error, ErrorKind, Options};
+use crate::{
+    ColumnFamily, ColumnFamilyDescriptor, DEFAULT_COLUMN_FAMILY_NAME, Error, ErrorKind, Options,
+};
 
 impl<T: ThreadMode> DBWithThreadMode<T> {
     /// Opens a database with default options, and makes it if it is missing.
@@ -29,11 +30,11 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         I: IntoIterator<Item = N>,
         N: AsRef<str>,
     {
-        Self::open_cf_with_opts(opts, path, cfs.into_iter().map(|name| (name, Options::default())))
+        Self::open_cf_withopts(opts, path, cfs.into_iter().map(|name| (name, Options::default())))
     }
 
     /// [`open_cf_descriptors`](Self::open_cf_descriptors) with pairs of name and options.
-    pub fn open_cf_with_opts<P, I, N>(opts: &Options, path: P, cfs: I) -> Result<Self, Error>
+    pub fn open_cf_withopts<P, I, N>(opts: &Options, path: P, cfs: I) -> Result<Self, Error>
     where
         P: AsRef<Path>,
         I: IntoIterator<Item = (N, Options)>,
@@ -53,22 +54,36 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         P: AsRef<Path>,
         I: IntoIterator<Item = ColumnFamilyDescriptor>,
     {
-        let path = path.as_ref();
-        let descriptors: Vec<_> = cfs.into_iter().collect();
-        let store = open_store(opts, path, &descriptors)?;
-        let families = if descriptors.is_empty() { Vec::new() } else { store.database.families() };
-        Ok(Self {
-            handles: T::with_families(families),
-            inner: DBWithThreadModeInner(store),
-            path: path.to_owned(),
+        Self::open_as(opts, path.as_ref(), cfs, Access::ReadWrite, |store| {
+            Ok(DBWithThreadModeInner(store))
         })
     }
 }
 
+/// What an opening may do, and how it treats values.
+#[derive(Clone, Copy)]
+pub(crate) enum Access {
+    ReadWrite,
+}
+
 impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
+    /// Opens a database of the kind that `wrap` makes.
+    pub(crate) fn open_as(
+        opts: &Options,
+        path: &Path,
+        cfs: impl IntoIterator<Item = ColumnFamilyDescriptor>,
+        access: Access,
+        wrap: impl FnOnce(Store) -> Result<D, Error>,
+    ) -> Result<Self, Error> {
+        let descriptors: Vec<_> = cfs.into_iter().collect();
+        let (store, handles) = open_store(opts, path, &descriptors, access)?;
+        let handles = if descriptors.is_empty() { Vec::new() } else { handles };
+        Ok(Self { handles: T::with_families(handles), inner: wrap(store)?, path: path.to_owned() })
+    }
+
     /// The names of a database's column families, oldest first. The database may be open.
-    pub fn list_cf<P: AsRef<Path>>(_opts: &Options, path: P) -> Result<Vec<String>, Error> {
-        Database::list_families(checked(path.as_ref())?).map_err(|error| match error {
+    pub fn list_cf<P: AsRef<Path>>(opts: &Options, path: P) -> Result<Vec<String>, Error> {
+        Database::list_families(opts.env().resolve(path.as_ref())?).map_err(|error| match error {
             engine::Error::NotFound { path } => Error::new(
                 ErrorKind::IOError,
                 format!("No such file or directory: {} holds no database", path.display()),
@@ -84,7 +99,7 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     pub fn repair<P: AsRef<Path>>(opts: &Options, path: P) -> Result<(), Error> {
         let comparator = opts.for_family(DEFAULT_COLUMN_FAMILY_NAME)?.comparator;
         let report = Database::repair(
-            checked(path.as_ref())?,
+            opts.env().resolve(path.as_ref())?,
             opts.for_database(&[])?,
             comparator.as_slice(),
         );
@@ -96,8 +111,8 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
 
     /// Deletes a database, and no other file. It fails while the database is open, and succeeds if
     /// there is none.
-    pub fn destroy<P: AsRef<Path>>(_opts: &Options, path: P) -> Result<(), Error> {
-        Database::destroy(checked(path.as_ref())?).map_err(Error::from_engine)
+    pub fn destroy<P: AsRef<Path>>(opts: &Options, path: P) -> Result<(), Error> {
+        Database::destroy(opts.env().resolve(path.as_ref())?).map_err(Error::from_engine)
     }
 }
 
@@ -105,25 +120,35 @@ fn open_store(
     opts: &Options,
     path: &Path,
     descriptors: &[ColumnFamilyDescriptor],
-) -> Result<Store, Error> {
+    _access: Access,
+) -> Result<(Store, Vec<ColumnFamily>), Error> {
     let unlisted = Options::default();
     let default =
         (DEFAULT_COLUMN_FAMILY_NAME, if descriptors.is_empty() { opts } else { &unlisted });
     let listed = descriptors.iter().map(|descriptor| (descriptor.name(), &descriptor.options));
-    // The first mention of a name counts.
-    let mut seen = HashSet::new();
-    let families = listed
-        .chain([default])
-        .filter(|(name, _)| seen.insert(*name))
-        .map(|(name, options)| Ok((name.to_owned(), options.for_family(name)?)))
-        .collect::<Result<_, Error>>()?;
+    let (mut families, mut rules) = (Vec::new(), HashMap::new());
+    for (name, options) in listed.chain([default]) {
+        // The first mention of a name counts.
+        if !rules.contains_key(name) {
+            let (options, its_rules) = Rules::new(name, options)?;
+            families.push((name.to_owned(), options));
+            rules.insert(name, its_rules);
+        }
+    }
     let options = opts.for_database(descriptors)?;
 
-    fs::create_dir_all(checked(path)?).map_err(|error| {
+    let path = &opts.env().resolve(path)?;
+    fs::create_dir_all(path).map_err(|error| {
         Error::new(ErrorKind::Unknown, format!("Failed to create RocksDB directory: `{error:?}`."))
     })?;
     match Database::open(path, options, families) {
-        Ok(database) => Store::new(database),
+        Ok(database) => {
+            let handle = |family: engine::Family| {
+                Some(ColumnFamily { rules: rules.remove(family.name())?, family })
+            };
+            let handles: Vec<_> = database.families().into_iter().filter_map(handle).collect();
+            Ok((Store::new(database, &handles, opts.env().clone())?, handles))
+        }
         Err(damage @ engine::Error::Corruption { .. }) if opts.skips_damaged_records() => {
             Err(Error::unsupported(format_args!(
                 "set_wal_recovery_mode(SkipAnyCorruptedRecord), and found damage: {damage}"
@@ -131,11 +156,4 @@ fn open_store(
         }
         Err(error) => Err(Error::from_engine(error)),
     }
-}
-
-/// Refuses a path that holds a zero byte, in the `rocksdb` crate's words.
-fn checked(path: &Path) -> Result<&Path, Error> {
-    CString::new(path.as_os_str().as_encoded_bytes()).map(|_| path).map_err(|error| {
-        Error::new(ErrorKind::Unknown, format!("Failed to convert path to CString: {error}"))
-    })
 }

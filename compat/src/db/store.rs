@@ -5,40 +5,55 @@ use std::ffi::CString;
 
 use parking_lot::RwLock;
 
+use super::Rules;
 use crate::engine::{self, Database, Family, FamilyId, Op, Value};
-use crate::{DEFAULT_COLUMN_FAMILY_NAME, Error, ErrorKind, Options, ReadOptions, WriteOptions};
+use crate::{
+    ColumnFamily, DEFAULT_COLUMN_FAMILY_NAME, Env, Error, ErrorKind, Options, ReadOptions,
+    WriteOptions,
+};
 
 /// An open database.
 pub struct Store {
-    pub(super) default_family: Family,
+    pub(crate) default_handle: ColumnFamily,
     /// The families that have no merge operator. The engine would store merges to them; RocksDB
     /// refuses, and a batch names its families only by id.
     unmergeable: RwLock<BTreeSet<FamilyId>>,
-    pub(super) database: Database,
+    pub(crate) database: Database,
+    /// Dropped after the database, whose files it may hold.
+    pub(crate) env: Env,
 }
 
 impl Store {
-    pub(super) fn new(database: Database) -> Result<Self, Error> {
-        let default_family = database.family(DEFAULT_COLUMN_FAMILY_NAME).ok_or_else(|| {
+    pub(super) fn new(
+        database: Database,
+        handles: &[ColumnFamily],
+        env: Env,
+    ) -> Result<Self, Error> {
+        let families = || handles.iter().map(|handle| &handle.family);
+        let default = families().position(|family| family.name() == DEFAULT_COLUMN_FAMILY_NAME);
+        let default = default.ok_or_else(|| {
             Error::from_engine(engine::Error::FamilyNotFound(DEFAULT_COLUMN_FAMILY_NAME.into()))
         })?;
-        let families = database.families();
-        let unmergeable = families.iter().filter(|family| !family.has_merge_operator());
+        let unmergeable = families().filter(|family| !family.has_merge_operator());
         let unmergeable = RwLock::new(unmergeable.map(Family::id).collect());
-        Ok(Self { default_family, unmergeable, database })
+        Ok(Self { default_handle: handles[default].share(), unmergeable, database, env })
     }
 
-    pub(super) fn create_family(&self, name: &str, options: &Options) -> Result<Family, Error> {
+    pub(super) fn create_family(
+        &self,
+        name: &str,
+        options: &Options,
+    ) -> Result<ColumnFamily, Error> {
         if let Err(error) = CString::new(name) {
             let detail = format!("Failed to convert path to CString when creating cf: {error}");
             return Err(Error::new(ErrorKind::Unknown, detail));
         }
-        let options = options.for_family(name)?;
+        let (options, rules) = Rules::new(name, options)?;
         let family = self.database.create_family(name, options).map_err(Error::from_engine)?;
         if !family.has_merge_operator() {
             self.unmergeable.write().insert(family.id());
         }
-        Ok(family)
+        Ok(ColumnFamily { family, rules })
     }
 
     /// Drops the family that has the handle `family` under `name`, if one does.
@@ -55,7 +70,7 @@ impl Store {
     }
 
     #[inline]
-    pub(super) fn get(
+    pub(crate) fn get(
         &self,
         family: &Family,
         key: &[u8],
@@ -70,7 +85,7 @@ impl Store {
         options.view().map_or(true, |at| self.database.exists(family, key, at).unwrap_or(true))
     }
 
-    pub(super) fn multi_get(
+    pub(crate) fn multi_get(
         &self,
         keys: &[(&Family, &[u8])],
         options: &ReadOptions,
@@ -84,7 +99,7 @@ impl Store {
         }
     }
 
-    pub(super) fn merge(
+    pub(crate) fn merge(
         &self,
         family: &Family,
         key: &[u8],
@@ -100,7 +115,13 @@ impl Store {
         self.write(&[Op::Merge { family: family.id(), key, operand }], options)
     }
 
-    pub(super) fn write_batch(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+    pub(crate) fn write_batch(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+        self.check_merges(ops)?;
+        self.write(ops, options)
+    }
+
+    /// Refuses a batch that merges into a family with no merge operator.
+    pub(crate) fn check_merges(&self, ops: &[Op<'_>]) -> Result<(), Error> {
         let is_merge = |op: &&Op<'_>| matches!(op, Op::Merge { .. });
         let mut merged = ops.iter().filter(is_merge).filter_map(family_of).peekable();
         if merged.peek().is_some() {
@@ -111,35 +132,49 @@ impl Store {
                 ));
             }
         }
-        self.write(ops, options)
+        Ok(())
     }
 
     #[inline]
-    pub(super) fn write(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+    pub(crate) fn write(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+        self.write_with(ops, options, |ops| self.database.write(ops))
+    }
+
+    /// Applies `options` around `write`, an engine call that stores all of its operations or none.
+    #[inline]
+    pub(crate) fn write_with(
+        &self,
+        ops: &[Op<'_>],
+        options: &WriteOptions,
+        mut write: impl FnMut(&[Op<'_>]) -> engine::Result<()>,
+    ) -> Result<(), Error> {
         if options.sync && options.disable_wal {
             return Err(Error::invalid_argument("Sync writes has to enable WAL."));
         }
         let written = if options.ignore_missing_column_families {
-            self.write_to_existing_families(ops)
+            write_to_existing_families(ops, &mut write)
         } else {
-            self.database.write(ops)
+            write(ops)
         };
         written
             .and_then(|()| if options.sync { self.database.sync() } else { Ok(()) })
             .map_err(Error::from_engine)
     }
+}
 
-    /// A refused write stores nothing, so it can be tried again without the family that it names.
-    /// Asking first would race with a drop.
-    fn write_to_existing_families(&self, ops: &[Op<'_>]) -> Result<(), engine::Error> {
-        let mut ops = std::borrow::Cow::Borrowed(ops);
-        loop {
-            match self.database.write(&ops) {
-                Err(engine::Error::UnknownFamilyId(missing)) => {
-                    ops.to_mut().retain(|op| family_of(op) != Some(missing));
-                }
-                outcome => return outcome,
+/// A refused write stores nothing, so it can be tried again without the family that it names.
+/// Asking first would race with a drop.
+fn write_to_existing_families(
+    ops: &[Op<'_>],
+    write: &mut dyn FnMut(&[Op<'_>]) -> engine::Result<()>,
+) -> engine::Result<()> {
+    let mut ops = std::borrow::Cow::Borrowed(ops);
+    loop {
+        match write(&ops) {
+            Err(engine::Error::UnknownFamilyId(missing)) => {
+                ops.to_mut().retain(|op| family_of(op) != Some(missing));
             }
+            outcome => return outcome,
         }
     }
 }

@@ -13,9 +13,11 @@ use crate::compaction_filter::{CompactionFilterFn, SharedFilter};
 use crate::compaction_filter_factory::{CompactionFilterFactory, SharedFactory};
 use crate::comparator::{CompareFn, CompareWithoutTsFn, NamedComparator};
 use crate::engine::{self, FamilyOptions, FilterFactory};
+use crate::env::REAL_ENV;
 use crate::merge_operator::{MergeFn, MergeFns};
+use crate::slice_transform::Extractor;
 use crate::thread_safety::AssumeThreadSafe;
-use crate::{CStrLike, ColumnFamilyDescriptor, Error};
+use crate::{CStrLike, ColumnFamilyDescriptor, Env, Error, SliceTransform};
 
 type Tuning = dyn Fn(&mut engine::Options) + Send + Sync;
 
@@ -26,6 +28,8 @@ pub struct Options {
     database: engine::Options,
     family: FamilyOptions,
 
+    pub(super) env: Option<Env>,
+    pub(crate) prefix_extractor: Option<Extractor>,
     filter_factory: Option<Arc<dyn FilterFactory>>,
     pub(super) codecs: Codecs,
     pub(super) expiry: Expiry,
@@ -156,6 +160,17 @@ impl Options {
         self.family.comparator = Some(Arc::new(comparator));
     }
 
+    /// Sets what counts as a key's prefix for
+    /// [`ReadOptions::set_prefix_same_as_start`](crate::ReadOptions::set_prefix_same_as_start).
+    pub fn set_prefix_extractor(&mut self, prefix_extractor: SliceTransform) {
+        self.prefix_extractor = Some(prefix_extractor.0);
+    }
+
+    /// Sets the file system in which paths are looked up.
+    pub fn set_env(&mut self, env: &Env) {
+        self.env = Some(env.clone());
+    }
+
     /// Refused: opening fails with `NotSupported`.
     pub fn set_comparator_with_ts(
         &mut self,
@@ -256,6 +271,10 @@ impl Options {
         options.filter = options.filter.or_else(|| self.filter_factory.clone());
         options.compression = self.codecs.for_engine()?;
         Ok(options)
+    }
+
+    pub(crate) fn env(&self) -> &Env {
+        self.env.as_ref().unwrap_or(&REAL_ENV)
     }
 
     pub(crate) fn skips_damaged_records(&self) -> bool {

@@ -1,17 +1,5 @@
 //! RocksDB's option types, and what each setting means to the engine.
 
-/// Defines setters that are accepted and do nothing, because what they tune does not exist here.
-macro_rules! no_effect {
-    ($($(#[$attribute:meta])* $name:ident($($argument:ident: $type:ty),*);)*) => {$(
-        $(#[$attribute])*
-        ///
-        /// Accepted, with no effect.
-        pub fn $name(&mut self, $($argument: $type),*) {
-            $(let _ = $argument;)*
-        }
-    )*};
-}
-
 mod compaction;
 mod compression;
 mod database;
