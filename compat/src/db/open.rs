@@ -30,11 +30,11 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         I: IntoIterator<Item = N>,
         N: AsRef<str>,
     {
-        Self::open_cf_withopts(opts, path, cfs.into_iter().map(|name| (name, Options::default())))
+        Self::open_cf_with_opts(opts, path, cfs.into_iter().map(|name| (name, Options::default())))
     }
 
     /// [`open_cf_descriptors`](Self::open_cf_descriptors) with pairs of name and options.
-    pub fn open_cf_withopts<P, I, N>(opts: &Options, path: P, cfs: I) -> Result<Self, Error>
+    pub fn open_cf_with_opts<P, I, N>(opts: &Options, path: P, cfs: I) -> Result<Self, Error>
     where
         P: AsRef<Path>,
         I: IntoIterator<Item = (N, Options)>,
