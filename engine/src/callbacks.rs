@@ -44,6 +44,13 @@ pub struct Sweep {
     pub whole_family: bool,
 }
 
+impl Sweep {
+    /// Describes a sweep, for whoever runs a filter outside the engine.
+    pub fn new(manual: bool, whole_family: bool) -> Self {
+        Self { manual, whole_family }
+    }
+}
+
 /// Prunes a column family by the application's own rules.
 pub trait RelocationFilter {
     /// Judges a key's current value. Keys come in order.

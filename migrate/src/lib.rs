@@ -22,6 +22,7 @@ mod paths;
 mod printable;
 mod progress;
 mod repair;
+mod rocks_store;
 mod settings;
 mod source;
 mod verify;
@@ -31,6 +32,7 @@ pub use migrate::{MigratedFamily, Migration, migrate};
 pub use options::Options;
 pub use progress::{Progress, ProgressFn, Stage};
 pub use repair::{check, repair};
+pub use rocks_store::{RocksDriver, RocksStore};
 /// The real `rocksdb` crate, as this one links it.
 pub use rocksdb;
 pub use tidewal_engine::{CheckReport, Comparator, Loss, RepairReport};

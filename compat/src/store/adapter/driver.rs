@@ -1,0 +1,53 @@
+//! `Driver` over the calls that open, list and destroy.
+
+#[doc(hidden)]
+#[macro_export]
+macro_rules! adapt_driver {
+    ($store:ident, $driver:ident) => {
+        const _: () = {
+            use std::path::Path;
+            use std::sync::Arc;
+
+            use $crate::store::{Access, Backend, Driver, Result};
+            use $crate::{DEFAULT_COLUMN_FAMILY_NAME as DEFAULT, Options};
+
+            impl Driver for $driver {
+                fn open(
+                    &self,
+                    path: &Path,
+                    options: &Options,
+                    families: &[(&str, Options)],
+                    access: Access<'_>,
+                ) -> Result<Arc<dyn Backend>> {
+                    let default = (DEFAULT, Options::default());
+                    let is_listed = families.iter().any(|(name, _)| *name == DEFAULT);
+                    let families = families.iter().chain((!is_listed).then_some(&default));
+                    let describe = |(name, options): &(&str, Options)| {
+                        let options = self.family_options(name, options)?;
+                        Ok(rocksdb::ColumnFamilyDescriptor::new(*name, options))
+                    };
+                    let described = families.clone().map(describe).collect::<Result<Vec<_>>>()?;
+                    let options = &self.database_options(options)?;
+                    let db = match access {
+                        Access::ReadWrite => Db::open_cf_descriptors(options, path, described),
+                        _ => {
+                            let message = format!("{NAME} cannot be opened as {access:?}");
+                            let kind = $crate::ErrorKind::NotSupported;
+                            return Err($crate::store::Error::new(kind, message));
+                        }
+                    };
+                    let store = $store::wrap(db.map_err(convert)?, families.map(|(name, _)| name))?;
+                    Ok(Arc::new($store { driver: self.clone(), ..store }))
+                }
+
+                fn list_families(&self, path: &Path) -> Result<Vec<String>> {
+                    Db::list_cf(&self.database_options(&Options::default())?, path).map_err(convert)
+                }
+
+                fn destroy(&self, path: &Path) -> Result<()> {
+                    Db::destroy(&self.database_options(&Options::default())?, path).map_err(convert)
+                }
+            }
+        };
+    };
+}

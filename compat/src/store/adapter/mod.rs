@@ -1,0 +1,49 @@
+//! The one implementation of [`Backend`](super::Backend), for any crate with the API of `rocksdb`.
+//! It is a macro because two such crates share no trait. Not part of this crate's API.
+//!
+//! The module that calls [`implement_store!`](crate::implement_store) supplies the rest:
+//!
+//! | Item | Job |
+//! |---|---|
+//! | `rocksdb` | The crate. |
+//! | `Db`, `Handle<'_>` | Its multi-threaded database and column family handle. |
+//! | `NAME` | The engine's name. |
+//! | `convert(error)`, `pin(slice)` | Its error and its pinned value, as the trait's. |
+//! | `exists`, `compact`, `wait_for_compactions` | The calls that each engine does best its own way. |
+//! | The driver's `database_options` and `family_options` | This crate's options, as its own. |
+
+mod cursor;
+mod driver;
+mod store;
+
+pub use parking_lot::{Mutex, RwLock};
+pub use self_cell::self_cell;
+
+use super::{Error, Family};
+use crate::{ErrorKind, engine};
+
+/// Implements `Backend` as the new type `$store`, and `Driver` for `$driver`.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! implement_store {
+    ($(#[$attribute:meta])* $store:ident, $driver:ident) => {
+        $crate::adapt_cursor!();
+        $crate::adapt_store!($(#[$attribute])* $store, $driver);
+        $crate::adapt_driver!($store, $driver);
+    };
+}
+
+#[cold]
+pub fn no_such_family(name: &str) -> Error {
+    crate::Error::from_engine(engine::Error::FamilyNotFound(name.into())).into()
+}
+
+#[cold]
+pub fn dropped(family: &Family) -> Error {
+    crate::Error::new(ErrorKind::ColumnFamilyDropped, family.name()).into()
+}
+
+#[cold]
+pub fn default_is_permanent() -> Error {
+    Error::invalid_argument("Can't drop default column family")
+}
