@@ -11,6 +11,7 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+pub(crate) use cursor::{Base, Change, Overlay};
 pub use cursor::{Cursor, Unmerged};
 pub use handles::{Family, Position, Snapshot};
 pub use stats::Stats;
