@@ -60,6 +60,13 @@ impl Generics {
         self.predicates.extend(other.predicates);
     }
 
+    pub fn outlive_every_lifetime(&mut self) {
+        let plain = self.parameters.iter().filter(|(declaration, name)| declaration == name);
+        let (lifetimes, types): (Vec<_>, Vec<_>) =
+            plain.map(|(_, name)| name.clone()).partition(|name| name.starts_with('\''));
+        types.iter().for_each(|name| self.require(name, &lifetimes.join(" + ")));
+    }
+
     fn declare(&mut self, declaration: &str, name: &str) {
         if self.parameters.iter().all(|(_, known)| known != name) {
             self.parameters.push((declaration.into(), name.into()));

@@ -110,6 +110,8 @@ pub fn is_unasked(syntax: Syntax, block: &Value) -> bool {
 pub fn holds(syntax: Syntax, block: &Value, scopes: &[&Value]) -> Written {
     let syntax = Syntax { elided: "'any", ..syntax };
     let mut generics = syntax.generics(scopes)?;
+    // An impl may assume what its header implies, such as `D: 'a`, but a trait must state it.
+    generics.outlive_every_lifetime();
     generics.add("'any");
     let items = syntax.description.items(&block["items"]);
     let types = join(items.filter(|item| item["inner"].get("assoc_type").is_some()), "", |item| {
