@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::Family;
+use super::{Family, Result};
 
 /// Writes to column families of one backend, which [`write`](super::Backend::write) applies in
 /// order and atomically.
@@ -126,6 +126,12 @@ impl Batch {
         self.families.clear();
         self.records.clear();
         self.bytes.clear();
+    }
+
+    /// The same writes, to the families that `replace` gives.
+    pub(super) fn with_families(&self, replace: impl Fn(&Family) -> Result<Family>) -> Result<Self> {
+        let families = self.families.iter().map(replace).collect::<Result<_>>()?;
+        Ok(Self { families, records: self.records.clone(), bytes: self.bytes.clone() })
     }
 }
 

@@ -1,7 +1,7 @@
 //! One trait for a store with column families, so that a program can choose its engine at run time.
 //!
 //! A [`Driver`] opens a [`Backend`]. [`TidewalDriver`] opens Tidewal, and `RocksDriver` in the crate
-//! `tidewal-migrate` opens real RocksDB.
+//! `tidewal-migrate` opens real RocksDB. [`MirrorDriver`] opens both as one [`Mirror`].
 //!
 //! ```
 //! use tidewal_compat::Options;
@@ -33,6 +33,7 @@ mod cursor;
 mod driver;
 mod error;
 mod family;
+mod mirror;
 mod tidewal;
 mod value;
 
@@ -42,5 +43,6 @@ pub use self::cursor::{Cursor, Scan};
 pub use self::driver::{Access, Driver, database_settings, family_settings};
 pub use self::error::{Error, Result};
 pub use self::family::Family;
+pub use self::mirror::{Answer, Call, Latency, Mirror, MirrorDriver, Mismatch, Monitor, Report};
 pub use self::tidewal::{TidewalDriver, TidewalStore};
 pub use self::value::Value;
