@@ -63,11 +63,16 @@ pub mod fuzz;
 
 pub use base::Bounds;
 pub use callbacks::{Comparator, Decision, FilterFactory, MergeOperator, RelocationFilter, Sweep};
-pub use db::{Cursor, Database, Family, Op, Position, Snapshot, Stats, Unmerged};
+pub use db::{
+    Cursor, Database, Family, FileHold, FileInfo, FileSet, Op, Position, Snapshot, Stats, Unmerged,
+    Update, Updates,
+};
 pub use error::{Error, Result};
 pub use fs::Value;
 pub use options::{Compression, FamilyOptions, Options, RelocationOptions, RelocationStrategy};
+pub use relocation::Space;
 pub use repair::{CheckReport, Loss, RepairReport};
+pub use table::Estimate;
 
 /// Identifies a column family in an [`Op`]. Ids are given out in order, and never twice.
 pub type FamilyId = u32;
@@ -83,6 +88,9 @@ pub const MAX_VALUE_LEN: usize = 3 << 30;
 
 /// A directory that holds a file of this name is still being filled, and does not open.
 pub const UNFINISHED_MIGRATION: &str = "MIGRATING";
+
+/// A finished migration leaves its receipt under this name. It is destroyed with the database.
+pub const FINISHED_MIGRATION: &str = "MIGRATED";
 
 /// The version of the files that this release writes.
 const FORMAT_VERSION: u32 = 1;

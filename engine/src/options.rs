@@ -43,6 +43,12 @@ pub struct Options {
     pub max_mapped_bytes: u64,
     /// Threads that write dirty buffers out. A quarter of the cores by default; 1 to 64.
     pub flusher_threads: usize,
+    /// Keep the writes of this much time, even if they are garbage, for
+    /// [`Database::updates_since`](crate::Database::updates_since). Zero, the default, sets no time.
+    pub log_retention_time: Duration,
+    /// Likewise the last so many bytes of writes. With both set, writes are kept until either limit
+    /// has passed them. Zero, the default, sets no size.
+    pub log_retention_bytes: u64,
     /// How space is given back.
     pub relocation: RelocationOptions,
 }
@@ -63,6 +69,8 @@ impl Default for Options {
             max_open_files: 256,
             max_mapped_bytes: 64 << 30,
             flusher_threads: (crate::base::cores() / 4).max(1),
+            log_retention_time: Duration::ZERO,
+            log_retention_bytes: 0,
             relocation: RelocationOptions::default(),
         }
     }

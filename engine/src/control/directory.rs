@@ -22,8 +22,15 @@ pub(crate) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
         return Err(Error::UnfinishedMigration { path: dir.path().to_owned() });
     }
     let files: Vec<_> = entries.iter().filter_map(|name| FileName::parse(name)).collect();
-    if files.contains(&FileName::Control) {
-        return Contents::read(&dir.open(FileName::Control)?).map(Some);
+    // A listing may miss a name while a running primary renames a new file over it.
+    if files.contains(&FileName::Control) || dir.len_of(FileName::Control).is_ok() {
+        // Beside a running primary, a reading may meet the length field half written.
+        let read = || Contents::read(&dir.open(FileName::Control)?);
+        return match read() {
+            Err(Error::Corruption { .. }) => read(),
+            contents => contents,
+        }
+        .map(Some);
     }
     if files.iter().any(|file| matches!(file, FileName::Segment(_) | FileName::Index(_))) {
         return Err(Error::corruption(&dir.path_of(FileName::Control), 0, "the file is missing"));
@@ -31,10 +38,9 @@ pub(crate) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
     Ok(None)
 }
 
-/// The column families' names, oldest first.
-pub(crate) fn list_families(dir: &Dir) -> Result<Vec<String>> {
-    let contents = inspect(dir)?.ok_or_else(|| Error::NotFound { path: dir.path().to_owned() })?;
-    Ok(contents.state.families.into_values().map(|family| family.name).collect())
+/// Reads the control file of a database that must exist.
+pub(crate) fn read_existing(dir: &Dir) -> Result<Contents> {
+    inspect(dir)?.ok_or_else(|| Error::NotFound { path: dir.path().to_owned() })
 }
 
 /// Removes our own files and no others, and then the directory if that leaves it empty.

@@ -7,10 +7,13 @@ use std::sync::Arc;
 
 use super::Store;
 use crate::log::{Record, RecordKind};
-use crate::table::Table;
+use crate::table::{PREPARED_FAMILY, PREPARED_FAMILY_NAME, Table};
 use crate::{DEFAULT_FAMILY, Error, FamilyOptions, MAX_KEY_LEN, Result};
 
 pub(super) fn check_name(name: &str) -> Result<()> {
+    if name == PREPARED_FAMILY_NAME {
+        return Err(Error::InvalidArgument(format!("the column family name {name:?} is reserved")));
+    }
     if name.len() > MAX_KEY_LEN {
         let message = format!(
             "a column family name of {} bytes is over the limit of {MAX_KEY_LEN}",
@@ -52,6 +55,25 @@ impl Store {
         let created = tables[existing..].to_vec();
         self.catalog.replace(tables);
         Ok(created)
+    }
+
+    /// The table of prepared transactions, which this creates if there is none.
+    pub(crate) fn prepared_table(&self) -> Result<Arc<Table>> {
+        let existing = || self.catalog.live().get(PREPARED_FAMILY).cloned();
+        if let Some(table) = existing() {
+            return Ok(table);
+        }
+        let mut control = self.control.lock();
+        if let Some(table) = existing() {
+            return Ok(table);
+        }
+        let (name, options) = (PREPARED_FAMILY_NAME.into(), FamilyOptions::default());
+        let table = Table::open(&self.context, PREPARED_FAMILY, name, options, Vec::new())?;
+        log_creation(&table)?;
+        let tables = [&self.catalog.live().0[..], std::slice::from_ref(&table)].concat();
+        self.commit_tables(&mut control, &tables, &[])?;
+        self.catalog.replace(tables);
+        Ok(table)
     }
 
     pub(crate) fn drop_family(&self, table: &Table) -> Result<()> {

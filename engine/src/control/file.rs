@@ -103,6 +103,21 @@ fn encode_length(durable_len: u64, database_id: u64) -> Vec<u8> {
     bytes
 }
 
+/// A control file with a single commit.
+pub(super) fn encode_whole(database_id: u64, state: &ControlState) -> Vec<u8> {
+    let edits = state.edits_since(&ControlState::default());
+    let commit = encode_commit(&edits, FIRST_COMMIT as u64, database_id);
+    let mut bytes = Vec::new();
+    put_frame(&mut bytes, 0, |out| {
+        out.extend_from_slice(MAGIC);
+        out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
+        out.extend_from_slice(&database_id.to_le_bytes());
+    });
+    bytes.extend(encode_length((FIRST_COMMIT + commit.len()) as u64, database_id));
+    bytes.extend(commit);
+    bytes
+}
+
 impl ControlFile {
     /// Writes a whole file, and puts it in place of any other.
     pub(crate) fn create(
@@ -111,21 +126,8 @@ impl ControlFile {
         state: ControlState,
         health: &Health,
     ) -> Result<Self> {
-        let commit = encode_commit(
-            &state.edits_since(&ControlState::default()),
-            FIRST_COMMIT as u64,
-            database_id,
-        );
-        let len = (FIRST_COMMIT + commit.len()) as u64;
-        let mut bytes = Vec::new();
-        put_frame(&mut bytes, 0, |out| {
-            out.extend_from_slice(MAGIC);
-            out.extend_from_slice(&FORMAT_VERSION.to_le_bytes());
-            out.extend_from_slice(&database_id.to_le_bytes());
-        });
-        bytes.extend(encode_length(len, database_id));
-        bytes.extend(commit);
-
+        let bytes = encode_whole(database_id, &state);
+        let len = bytes.len() as u64;
         dir.remove(FileName::NextControl)?;
         let mut file = dir.create(FileName::NextControl)?;
         file.write(0, &bytes)?;

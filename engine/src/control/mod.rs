@@ -9,24 +9,29 @@ mod families;
 mod file;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzz;
+mod image;
 mod open;
 mod recovery;
+mod replay;
 mod state;
 mod throttle;
+mod view;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
-pub(crate) use directory::{destroy, inspect, list_families};
+pub(crate) use directory::{destroy, inspect, read_existing};
 pub(crate) use file::{Contents, ControlFile};
+pub(crate) use image::{Image, Source};
 pub(crate) use open::{Wanted, first_state, options_for};
-pub(crate) use state::{ControlState, FamilyImage, Marks};
+pub(crate) use state::{ControlState, FamilyImage};
+pub(crate) use view::View;
 
 use self::throttle::Debt;
 use crate::base::Signal;
-use crate::fs::FileName;
+use crate::fs::{FileName, Pin, Remover};
 use crate::table::{Catalog, Context, Table, flush_below, horizon};
 use crate::{FamilyId, Result};
 
@@ -34,7 +39,7 @@ use crate::{FamilyId, Result};
 pub(crate) struct Store {
     pub context: Arc<Context>,
     pub catalog: Catalog,
-    /// Wakes the checkpointer.
+    /// Wakes the thread that commits.
     pub commit_wanted: Signal,
     pub debt: Debt,
     /// Held for the whole of a commit, and to change the catalog.
@@ -46,6 +51,7 @@ pub(crate) struct Store {
 
 struct Control {
     file: ControlFile,
+    remover: Remover,
     /// Ahead of the file's after a creation that failed, whose id may be in the log.
     next_family: FamilyId,
 }
@@ -75,15 +81,51 @@ impl Store {
     }
 
     /// Makes the log and the runs durable, and then deletes the `doomed` segments and the index
-    /// files that are no longer used. `doomed` must be sorted, sealed and flushed, and no run may
-    /// cite them.
+    /// files that are no longer used, as soon as readers allow. `doomed` must be sorted, sealed and
+    /// flushed, and no run may cite them.
     pub(crate) fn commit(&self, doomed: &[u64]) -> Result<()> {
-        let mut control = self.control.lock();
-        self.commit_tables(&mut control, &self.catalog.live().0.clone(), doomed)?;
+        self.commit_locked(&mut self.control.lock(), doomed)
+    }
+
+    fn commit_locked(&self, control: &mut Control, doomed: &[u64]) -> Result<()> {
+        self.commit_tables(control, &self.catalog.live().0.clone(), doomed)?;
         let Context { log, index, .. } = &*self.context;
         log.segments.remove(doomed);
-        doomed.iter().try_for_each(|&start| log.dir().remove(FileName::Segment(start)))?;
-        index.remove_unused(&control.file.state().index_files())
+        let unused = index.take_unused(&control.file.state().index_files());
+        control.remover.remove(doomed.iter().copied().map(FileName::Segment).chain(unused))
+    }
+
+    pub(crate) fn set_annotation(&self, annotation: &[u8]) -> Result<()> {
+        let (file, health) = (&mut self.control.lock().file, &self.context.health);
+        health.check()?;
+        file.commit(ControlState { annotation: annotation.into(), ..file.state().clone() }, health)
+    }
+
+    /// Deletes the dead files that readers have let go of since the last commit.
+    pub(crate) fn remove_released(&self) -> Result<()> {
+        self.control.lock().remover.remove([])
+    }
+
+    /// Stops files from being deleted until the result is dropped.
+    pub(crate) fn hold_files(&self) -> Arc<()> {
+        self.control.lock().remover.hold()
+    }
+
+    /// Calls `look`, and returns with its result a pin on every file that it could find.
+    pub(crate) fn pinned<T>(&self, look: impl FnOnce() -> Result<T>) -> Result<(T, Pin)> {
+        // Pins are retired only under this lock.
+        let _control = self.control.lock();
+        let pin = Pin::take(self.context.log.dir())?;
+        Ok((look()?, pin))
+    }
+
+    /// The files of a database that holds every write that has returned.
+    pub(crate) fn image(&self) -> Result<Image> {
+        let mut control = self.control.lock();
+        self.commit_locked(&mut control, &[])?;
+        let (pin, state) = (Pin::take(self.context.log.dir())?, control.file.state().clone());
+        drop(control);
+        Image::new(&self.context, state.marks.synced.position, state, Some(pin))
     }
 
     fn commit_tables(
@@ -98,8 +140,9 @@ impl Store {
         let replay_from = horizon(tables, log.publication.published());
         #[cfg(test)]
         fail::fail_point!("capturing");
-        let before = Marks { next_family: control.next_family, ..control.file.state().marks };
-        let mut state = ControlState::capture(&self.context, tables, replay_from, before);
+        let mut state =
+            ControlState::capture(&self.context, tables, replay_from, control.file.state());
+        state.marks.next_family = control.next_family;
         doomed.iter().for_each(|start| _ = state.segments.remove(start));
 
         let synced = state.marks.synced;

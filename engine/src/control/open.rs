@@ -1,6 +1,7 @@
 //! Opens a store: checks the directory, locks it, matches the column families and recovers.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
 use parking_lot::Mutex;
@@ -12,9 +13,9 @@ use super::recovery::recover;
 use super::state::{ControlState, FamilyImage};
 use super::{Control, Store};
 use crate::base::{Health, KeyOrder, Signal, fresh_salt};
-use crate::fs::{Dir, DirLock, FileName};
+use crate::fs::{Dir, DirLock, FileName, Remover};
 use crate::table::{Catalog, CellImage, Context, Table};
-use crate::{DEFAULT_FAMILY, Error, FamilyOptions, Options, Result};
+use crate::{DEFAULT_FAMILY, Error, FamilyId, FamilyOptions, Options, Result};
 
 /// Column families by name, with their options.
 pub(crate) type Wanted = Vec<(String, FamilyOptions)>;
@@ -36,7 +37,10 @@ impl Store {
         options: Options,
         wanted: Wanted,
     ) -> Result<Self> {
-        let file = match plan(dir, &options, &wanted)? {
+        let plan = plan(dir, &options, &wanted)?;
+        // Before the control file, whose sync makes the name of a new pin durable.
+        let mut remover = Remover::open(dir)?;
+        let file = match plan {
             Some(new) => ControlFile::create(dir, fresh_salt(), new, &Health::default())?,
             None => ControlFile::open(dir)?,
         };
@@ -50,15 +54,13 @@ impl Store {
             marks.replay_from,
             marks.next_index_file,
         )?;
-        state.missing_bytes(&context.log).next().map_or(Ok(()), Err)?;
-        let tables = state.families.iter().map(|(&id, family)| {
-            let cells = family.cells.values().cloned().collect();
-            let options = options_for(&wanted, &family.name).cloned().unwrap_or_default();
-            Table::open(&context, id, family.name.clone(), options, cells)
-        });
-        let catalog = Catalog::new(tables.collect::<Result<_>>()?);
-        recover(&context, &catalog, state)?;
-        context.index.remove_unused(&state.index_files())?;
+        let catalog = open_tables(&context, state, &wanted, |_| true)?;
+        let dropped = recover(&context, &catalog, state)?;
+        let unused = context.index.take_unused(&state.index_files());
+        match remover.remove(dropped.into_iter().chain(unused)) {
+            Err(error) if error.is_shortage() => {}
+            removed => removed?,
+        }
         dir.remove(FileName::NextControl)?;
 
         let missing: Wanted =
@@ -68,7 +70,7 @@ impl Store {
             catalog,
             commit_wanted: Signal::default(),
             debt: Default::default(),
-            control: Mutex::new(Control { file, next_family: marks.next_family }),
+            control: Mutex::new(Control { file, remover, next_family: marks.next_family }),
             replay_from: AtomicU64::new(marks.replay_from),
             committed_at: AtomicU64::new(marks.synced.position),
         };
@@ -84,6 +86,22 @@ impl Store {
         }
         Ok(store)
     }
+}
+
+/// The tables of the families that `is_opened` picks, as `state` has them.
+pub(super) fn open_tables(
+    context: &Arc<Context>,
+    state: &ControlState,
+    wanted: &Wanted,
+    is_opened: impl Fn(FamilyId) -> bool,
+) -> Result<Catalog> {
+    state.missing_bytes(&context.log).next().map_or(Ok(()), Err)?;
+    let tables = state.families.iter().filter(|(id, _)| is_opened(**id)).map(|(&id, family)| {
+        let cells = family.cells.values().cloned().collect();
+        let options = options_for(wanted, &family.name).cloned().unwrap_or_default();
+        Table::open(context, id, family.name.clone(), options, cells)
+    });
+    Ok(Catalog::new(tables.collect::<Result<_>>()?))
 }
 
 /// Checks the request against the directory, and returns the state to create if there is none.
@@ -122,17 +140,22 @@ fn comparator_name(options: Option<&FamilyOptions>) -> Option<String> {
     KeyOrder(options?.comparator.clone()).name().map(String::from)
 }
 
-fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> Result<()> {
+pub(super) fn check_names(state: &ControlState, wanted: &Wanted, may_create: bool) -> Result<()> {
     for (index, (name, _)) in wanted.iter().enumerate() {
         check_name(name)?;
         if wanted[..index].iter().any(|(other, _)| other == name) {
             return Err(Error::InvalidArgument(format!("column family {name:?} is listed twice")));
         }
-        if !options.create_missing_families && !has_family(state, name) {
+        if !may_create && !has_family(state, name) {
             return Err(Error::FamilyNotFound(name.clone()));
         }
     }
-    let stored = state.families.values().map(|family| &family.name);
+    Ok(())
+}
+
+fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> Result<()> {
+    check_names(state, wanted, options.create_missing_families)?;
+    let stored = state.visible_families().map(|family| &family.name);
     let is_left_out =
         |name: &&String| *name != DEFAULT_FAMILY && options_for(wanted, name).is_none();
     let left_out: Vec<_> = stored.filter(is_left_out).cloned().collect();
@@ -142,7 +165,7 @@ fn check_families(state: &ControlState, options: &Options, wanted: &Wanted) -> R
     state.families.values().try_for_each(|family| check_comparator(family, wanted))
 }
 
-fn check_comparator(family: &FamilyImage, wanted: &Wanted) -> Result<()> {
+pub(super) fn check_comparator(family: &FamilyImage, wanted: &Wanted) -> Result<()> {
     let FamilyImage { name, comparator: stored, .. } = family;
     let given = comparator_name(options_for(wanted, name));
     if given == *stored {

@@ -8,6 +8,7 @@
 //! 5 remove cell     id  lower:optional
 //! 6 set segment     start  durable_len
 //! 7 remove segment  start
+//! 8 set annotation  bytes
 //! ```
 
 use std::collections::{BTreeMap, BTreeSet};
@@ -17,7 +18,7 @@ use crate::base::codec::{Reader, put_bytes, put_optional, put_varint};
 use crate::fs::FileName;
 use crate::log::{COLD_START, Log, Watermark};
 use crate::run::RunInfo;
-use crate::table::{CellImage, Context, Table};
+use crate::table::{CellImage, Context, PREPARED_FAMILY, Table};
 use crate::{Error, FamilyId};
 
 const MARKS: u8 = 1;
@@ -27,6 +28,7 @@ const SET_CELL: u8 = 4;
 const REMOVE_CELL: u8 = 5;
 const SET_SEGMENT: u8 = 6;
 const REMOVE_SEGMENT: u8 = 7;
+const SET_ANNOTATION: u8 = 8;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub(crate) struct ControlState {
@@ -35,6 +37,8 @@ pub(crate) struct ControlState {
     /// The segments that must exist, by start, and how much of each is durable. Newer ones are
     /// found by following the log.
     pub segments: BTreeMap<u64, u64>,
+    /// The application's own bytes.
+    pub annotation: Arc<[u8]>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -96,7 +100,7 @@ impl ControlState {
         context: &Context,
         tables: &[Arc<Table>],
         replay_from: u64,
-        before: Marks,
+        before: &Self,
     ) -> Self {
         let log = &context.log;
         let families = tables.iter().map(|table| (table.id, FamilyImage::of(table))).collect();
@@ -113,11 +117,16 @@ impl ControlState {
         let marks = Marks {
             replay_from,
             synced,
-            next_family: before.next_family,
+            next_family: before.marks.next_family,
             next_index_file: context.index.next_number(),
-            cold_unused_from: before.cold_unused_from.max(log.segments.end_below(u64::MAX)),
+            cold_unused_from: before.marks.cold_unused_from.max(log.segments.end_below(u64::MAX)),
         };
-        Self { marks, families, segments: segments.collect() }
+        Self {
+            marks,
+            families,
+            segments: segments.collect(),
+            annotation: before.annotation.clone(),
+        }
     }
 
     /// An error for each listed segment that is gone or too short.
@@ -135,9 +144,18 @@ impl ControlState {
         })
     }
 
-    pub(crate) fn index_files(&self) -> BTreeSet<u64> {
+    /// The column families that the application knows, oldest first.
+    pub(crate) fn visible_families(&self) -> impl Iterator<Item = &FamilyImage> {
+        self.families.range(..PREPARED_FAMILY).map(|(_, family)| family)
+    }
+
+    pub(super) fn runs(&self) -> impl Iterator<Item = &RunInfo> {
         let cells = self.families.values().flat_map(|family| family.cells.values());
-        cells.flat_map(|cell| &cell.runs).map(|run| run.file).collect()
+        cells.flat_map(|cell| &cell.runs)
+    }
+
+    pub(crate) fn index_files(&self) -> BTreeSet<u64> {
+        self.runs().map(|run| run.file).collect()
     }
 
     /// The edits that turn `before` into this state. None if they are equal.
@@ -177,6 +195,10 @@ impl ControlState {
         {
             put_edit(&mut out, SET_SEGMENT, &[start, len]);
         }
+        if self.annotation != before.annotation {
+            put_edit(&mut out, SET_ANNOTATION, &[]);
+            put_bytes(&mut out, &self.annotation);
+        }
         out
     }
 
@@ -187,8 +209,9 @@ impl ControlState {
             self.apply_one(tag, &mut reader)?;
         }
         let Marks { replay_from, synced, next_family, .. } = self.marks;
-        let is_whole =
-            |(&id, family): (_, &FamilyImage)| id < next_family && family.cells.contains_key(&None);
+        let is_whole = |(&id, family): (_, &FamilyImage)| {
+            (id < next_family || id == PREPARED_FAMILY) && family.cells.contains_key(&None)
+        };
         let Marks { next_index_file, cold_unused_from, .. } = self.marks;
         let cold_len = cold_unused_from.saturating_sub(COLD_START);
         // No database gets this far, and counting on from here never overflows.
@@ -228,6 +251,7 @@ impl ControlState {
             }
             SET_SEGMENT => drop(self.segments.insert(reader.varint()?, reader.varint()?)),
             REMOVE_SEGMENT => self.segments.remove(&reader.varint()?).map(drop)?,
+            SET_ANNOTATION => self.annotation = reader.bytes()?.into(),
             _ => return None,
         }
         Some(())
@@ -245,6 +269,7 @@ pub(super) mod tests {
         state.marks.synced =
             Watermark { position: rng.u64(..1 << 50), sequence: rng.u64(..1 << 50) };
         state.segments = (0..5).map(|_| (rng.u64(..8), rng.u64(..2))).collect();
+        state.annotation = vec![3; rng.usize(..3)].into();
         for id in (0..3).map(|_| rng.u32(..4)).collect::<Vec<_>>() {
             let lowers: Vec<_> =
                 (0..4).map(|_| Some(vec![7; rng.usize(..5)])).chain([None]).collect();

@@ -21,7 +21,7 @@ const DEBT_FRACTION: u64 = 8;
 const PAUSE: (Duration, Duration) = (Duration::from_micros(200), Duration::from_millis(100));
 
 /// Commits for each `replay_limit` of log.
-const COMMITS_PER_LIMIT: u64 = 4;
+pub(super) const COMMITS_PER_LIMIT: u64 = 4;
 
 /// Writers stop when this many times `replay_limit` would have to be replayed.
 const MAX_REPLAY: u64 = 3;
@@ -142,8 +142,8 @@ impl Store {
         }
     }
 
-    /// The checkpointer's work: flushes the cells that hold replay back, and commits.
-    pub(crate) fn checkpoint(&self) -> Result<()> {
+    /// Flushes the cells that hold replay back, and commits.
+    pub(crate) fn shorten_replay(&self) -> Result<()> {
         let limit = self.context.options.replay_limit;
         self.flush(limit - limit / COMMITS_PER_LIMIT)?;
         self.commit(&[])

@@ -3,38 +3,75 @@
 use std::fmt;
 use std::sync::Arc;
 
+use super::follower::{Followed, FollowedFamily};
+use super::foreign;
 use crate::base::KeyOrder;
-use crate::table::{Registration, Table};
-use crate::{FamilyId, FamilyOptions};
+use crate::table::{Context, Interest, Registration, Table};
+use crate::{Bounds, Estimate, FamilyId, FamilyOptions, Result};
 
 /// A column family: a key space of its own, with its own options. Cheap to clone.
 #[derive(Clone)]
-pub struct Family(pub(super) Arc<Table>);
+pub struct Family(pub(super) Handle);
+
+#[derive(Clone)]
+pub(super) enum Handle {
+    Own(Arc<Table>),
+    /// Of a read-only database, whose tables are replaced as it catches up.
+    Followed(Arc<FollowedFamily>),
+}
 
 impl Family {
+    pub(super) fn own(table: Arc<Table>) -> Self {
+        Self(Handle::Own(table))
+    }
+
     /// The name that it was created with.
     pub fn name(&self) -> &str {
-        &self.0.name
+        match &self.0 {
+            Handle::Own(table) => &table.name,
+            Handle::Followed(family) => &family.name,
+        }
     }
 
     /// The id by which an [`Op`](crate::Op) names it.
     #[inline]
     pub fn id(&self) -> FamilyId {
-        self.0.id
+        match &self.0 {
+            Handle::Own(table) => table.id,
+            Handle::Followed(family) => family.id,
+        }
     }
 
     pub(crate) fn order(&self) -> &KeyOrder {
-        &self.0.order
+        match &self.0 {
+            Handle::Own(table) => &table.order,
+            Handle::Followed(family) => &family.order,
+        }
     }
 
+    #[inline]
     pub(crate) fn options(&self) -> &FamilyOptions {
-        &self.0.options
+        match &self.0 {
+            Handle::Own(table) => &table.options,
+            Handle::Followed(family) => &family.options,
+        }
     }
 
     /// Whether it was opened with a merge operator.
     #[inline]
     pub fn has_merge_operator(&self) -> bool {
-        self.0.options.merge_operator.is_some()
+        self.options().merge_operator.is_some()
+    }
+
+    /// How much it holds within `keys`, in time proportional to the number of cells there.
+    pub fn estimate(&self, keys: &Bounds) -> Result<Estimate> {
+        match &self.0 {
+            Handle::Own(table) => table.estimate(keys),
+            Handle::Followed(family) => {
+                let follower = family.follower.upgrade().ok_or_else(|| foreign("column family"))?;
+                follower.table(family, None)?.estimate(keys)
+            }
+        }
     }
 }
 
@@ -48,22 +85,45 @@ impl fmt::Debug for Family {
 ///
 /// What it sees stays on disk until the last clone is dropped.
 #[derive(Clone)]
-pub struct Snapshot(pub(super) Arc<Registration>);
+pub struct Snapshot(pub(super) Arc<Moment>);
+
+pub(super) struct Moment {
+    pub registration: Registration,
+    /// Set in a read-only database.
+    pub followed: Option<Followed>,
+}
 
 impl Snapshot {
+    pub(super) fn new(
+        context: &Arc<Context>,
+        interest: Interest,
+        followed: Option<Followed>,
+    ) -> Self {
+        Self(Arc::new(Moment { registration: Registration::new(context, interest), followed }))
+    }
+
     /// The number of operations that it sees.
     pub fn sequence(&self) -> u64 {
-        self.0.watermark.sequence
+        self.0.registration.watermark.sequence
     }
 
     /// Moves on to the present, and `table` with it.
     pub(super) fn renew(&mut self, table: &mut Arc<Table>) {
-        *self = Self(Arc::new(Registration::new(&table.context)));
+        match &self.0.followed {
+            None => *self = Self::new(&table.context, Interest::Values, None),
+            Some(followed) => {
+                // Once the database is closed, there is no later moment.
+                let Some(follower) = followed.follower.upgrade() else { return };
+                *self = follower.snapshot();
+                let present = self.0.followed.as_ref().and_then(|now| now.table(table.id));
+                *table = present.unwrap_or_else(|| table.clone());
+            }
+        }
     }
 
     #[inline]
     pub(super) fn position(&self) -> u64 {
-        self.0.watermark.position
+        self.0.registration.watermark.position
     }
 }
 

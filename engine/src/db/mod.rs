@@ -1,9 +1,15 @@
 //! The database: the public face of everything below.
 
+mod conditional;
 mod cursor;
+mod files;
+mod follower;
 mod handles;
+mod op;
 mod read;
 mod stats;
+mod unopened;
+mod updates;
 mod workers;
 mod write;
 
@@ -13,23 +19,38 @@ use std::sync::Arc;
 
 pub(crate) use cursor::{Base, Change, Overlay};
 pub use cursor::{Cursor, Unmerged};
+pub use files::{FileHold, FileInfo, FileSet};
 pub use handles::{Family, Position, Snapshot};
+pub use op::Op;
 pub use stats::Stats;
-pub use write::Op;
+pub use updates::{Update, Updates};
 
+use self::follower::Reader;
+use self::handles::Handle;
 use self::workers::Workers;
 use crate::base::Signal;
-use crate::control::{self, Store};
+use crate::control::Store;
 use crate::fs::{Dir, DirLock};
 use crate::relocation::Relocator;
-use crate::repair::{self, CheckReport, RepairReport};
-use crate::table::Table;
-use crate::{Comparator, Error, FamilyOptions, Options, Result};
+
+use crate::table::{Catalog, Context, PREPARED_FAMILY, Table};
+use crate::{Error, FamilyId, FamilyOptions, MAX_KEY_LEN, Options, Result};
 
 /// An open database. Share it between threads by reference or in an `Arc`.
 ///
 /// Dropping it does what [`Self::close`] does, but cannot report an error.
 pub struct Database {
+    dir: Dir,
+    role: Role,
+}
+
+enum Role {
+    Primary(Primary),
+    Reader(Reader),
+}
+
+/// The one opener that writes.
+struct Primary {
     shared: Arc<Shared>,
     /// Taken when it closes.
     running: Option<Running>,
@@ -66,7 +87,8 @@ impl Database {
         options: Options,
         families: Vec<(String, FamilyOptions)>,
     ) -> Result<Self> {
-        let (store, lock) = Store::open(&Dir::at(path.as_ref())?, options.clamped(), families)?;
+        let dir = Dir::at(path.as_ref())?;
+        let (store, lock) = Store::open(&dir, options.clamped(), families)?;
         let relocator = Relocator::new(&store);
         let shared = Arc::new(Shared {
             store,
@@ -75,35 +97,36 @@ impl Database {
             stop: Signal::default(),
         });
         let running = Running { workers: Workers::start(&shared)?, _lock: lock };
-        Ok(Self { shared, running: Some(running) })
+        Ok(Self { dir, role: Role::Primary(Primary { shared, running: Some(running) }) })
     }
 
-    /// The names of a database's column families, oldest first. It may be open.
-    pub fn list_families(path: impl AsRef<Path>) -> Result<Vec<String>> {
-        control::list_families(&Dir::at(path.as_ref())?)
-    }
-
-    /// Deletes a database that is not open, if there is one. Files that are not ours stay.
-    pub fn destroy(path: impl AsRef<Path>) -> Result<()> {
-        control::destroy(&Dir::at(path.as_ref())?)
-    }
-
-    /// Verifies every checksum and every index entry of a database that is not open, and changes
-    /// nothing. Damage is reported, not returned as an error.
-    pub fn check(path: impl AsRef<Path>) -> Result<CheckReport> {
-        repair::check(&Dir::at(path.as_ref())?)
-    }
-
-    /// Salvages what can be read of a database that is not open, and says what that cost.
+    /// Opens a database for reading, with every write that has returned so far. It may be open
+    /// elsewhere, in any process, or lie on a read-only mount: nothing is written.
     ///
-    /// A damaged index is rebuilt from the log. Copies of the damaged files are kept in the
-    /// subdirectory `damaged`. Each comparator that a column family uses must be in `comparators`.
-    pub fn repair(
+    /// Only the default column family and those in `families` are opened. What is seen stays the
+    /// same until [`Self::catch_up`], and until then the primary keeps the files that it is in.
+    pub fn open_read_only(
         path: impl AsRef<Path>,
         options: Options,
-        comparators: &[Arc<dyn Comparator>],
-    ) -> Result<RepairReport> {
-        repair::repair(&Dir::at(path.as_ref())?, options.clamped(), comparators)
+        families: Vec<(String, FamilyOptions)>,
+    ) -> Result<Self> {
+        let dir = Dir::at(path.as_ref())?;
+        let reader = Reader::open(&dir, &options.clamped(), &families)?;
+        Ok(Self { dir, role: Role::Reader(reader) })
+    }
+
+    /// Whether it was opened by [`Self::open_read_only`].
+    pub fn is_read_only(&self) -> bool {
+        matches!(self.role, Role::Reader(_))
+    }
+
+    /// Brings a read-only database up to every write that has returned in the primary. Snapshots and
+    /// cursors stay as they are. The primary itself has nothing to do.
+    pub fn catch_up(&self) -> Result<()> {
+        match &self.role {
+            Role::Primary(_) => Ok(()),
+            Role::Reader(reader) => reader.follower.catch_up(),
+        }
     }
 
     /// Makes every write durable, ends the background threads and releases the directory.
@@ -112,59 +135,77 @@ impl Database {
     }
 
     fn shut_down(&mut self) -> Result<()> {
-        let Some(running) = self.running.take() else { return Ok(()) };
+        let Role::Primary(Primary { shared, running }) = &mut self.role else { return Ok(()) };
+        let Some(running) = running.take() else { return Ok(()) };
         if !running.workers.include_this_thread() {
-            return running.close(&self.shared);
+            return running.close(shared);
         }
         // A callback held the last reference, and its thread cannot wait for itself.
-        let shared = self.shared.clone();
+        let shared = shared.clone();
         workers::spawn("close", self.path(), move || warn_if_failed(running.close(&shared)))
             .map(drop)
     }
 
     /// The directory, as an absolute path.
     pub fn path(&self) -> &Path {
-        self.shared.store.context.log.dir().path()
+        self.dir.path()
+    }
+
+    /// A random number that was chosen when it was created. Its checkpoints and copies share it.
+    pub fn id(&self) -> u64 {
+        self.with_present(|context, _| context.log.database_id)
+    }
+
+    /// Stores a few bytes of the application's own beside the data, durably and atomically, for
+    /// [`Self::annotation`] to read before the database is opened. At most [`MAX_KEY_LEN`] of them.
+    pub fn set_annotation(&self, annotation: &[u8]) -> Result<()> {
+        if annotation.len() > MAX_KEY_LEN {
+            return Err(write::too_long("an annotation", annotation.len(), MAX_KEY_LEN));
+        }
+        self.store()?.set_annotation(annotation)
     }
 
     /// The column family of this name.
     pub fn family(&self, name: &str) -> Option<Family> {
-        self.shared
-            .store
-            .catalog
-            .live()
-            .0
-            .iter()
-            .find(|table| table.name == name)
-            .cloned()
-            .map(Family)
+        self.families().into_iter().find(|family| family.name() == name)
+    }
+
+    /// The column family that an [`Op`] with this id would write to.
+    pub(crate) fn family_by_id(&self, id: FamilyId) -> Option<Family> {
+        let tables = self.store().ok()?.catalog.live();
+        tables.get(id).filter(|_| id != PREPARED_FAMILY).cloned().map(Family::own)
     }
 
     /// Every column family, oldest first.
     pub fn families(&self) -> Vec<Family> {
-        self.shared.store.catalog.live().0.iter().cloned().map(Family).collect()
+        match &self.role {
+            Role::Primary(primary) => {
+                primary.shared.store.catalog.live().visible().cloned().map(Family::own).collect()
+            }
+            Role::Reader(reader) => reader.follower.families(),
+        }
     }
 
     /// Creates an empty column family, durably.
     pub fn create_family(&self, name: &str, options: FamilyOptions) -> Result<Family> {
-        Ok(Family(self.shared.store.create_families(vec![(name.to_owned(), options)])?.remove(0)))
+        Ok(Family::own(self.store()?.create_families(vec![(name.to_owned(), options)])?.remove(0)))
     }
 
     /// Drops a column family, durably. Its handles and cursors can still read it, and its space is
     /// given back once they are gone.
     pub fn drop_family(&self, family: &Family) -> Result<()> {
-        self.shared.store.drop_family(self.table_of(family)?)
+        self.store()?.drop_family(self.table_of(family)?)
     }
 
     /// Makes every write that has returned survive power loss. Concurrent calls share one sync.
     pub fn sync(&self) -> Result<()> {
-        self.shared.store.context.log.sync_on_request()
+        self.store()?.context.log.sync_on_request()
     }
 
     /// Like [`Self::sync`], and also writes the index out, so that there is nothing to replay.
     pub fn flush(&self) -> Result<()> {
-        self.shared.store.flush(0)?;
-        self.shared.store.commit(&[])
+        self.store()?.flush(0)?;
+        self.store()?.commit(&[])
     }
 
     /// Runs the family's filter over the keys from `first` through `last`, drops their old versions
@@ -177,13 +218,44 @@ impl Database {
         first: Option<&[u8]>,
         last: Option<&[u8]>,
     ) -> Result<()> {
-        self.shared.relocator.compact(&self.shared.store, self.table_of(family)?, (first, last))
+        let Shared { store, relocator, .. } = self.shared()?;
+        relocator.compact(store, self.table_of(family)?, (first, last))
     }
 
     #[inline]
-    fn table_of<'a>(&self, family: &'a Family) -> Result<&'a Arc<Table>> {
-        let is_ours = Arc::ptr_eq(&family.0.context, &self.shared.store.context);
-        is_ours.then_some(&family.0).ok_or_else(|| foreign("column family"))
+    fn shared(&self) -> Result<&Shared> {
+        match &self.role {
+            Role::Primary(primary) => Ok(&primary.shared),
+            Role::Reader(_) => Err(Error::ReadOnly),
+        }
+    }
+
+    #[inline]
+    fn store(&self) -> Result<&Store> {
+        Ok(&self.shared()?.store)
+    }
+
+    /// Shows `look` the database as it is now, in either role.
+    fn with_present<T>(&self, look: impl FnOnce(&Arc<Context>, &Catalog) -> T) -> T {
+        match &self.role {
+            Role::Primary(Primary { shared, .. }) => {
+                look(&shared.store.context, &shared.store.catalog)
+            }
+            Role::Reader(reader) => {
+                let view = reader.follower.view();
+                look(&view.context, &view.catalog)
+            }
+        }
+    }
+
+    /// The table that writes to `family` go to.
+    #[inline]
+    pub(crate) fn table_of<'a>(&self, family: &'a Family) -> Result<&'a Arc<Table>> {
+        let context = &self.store()?.context;
+        match &family.0 {
+            Handle::Own(table) if Arc::ptr_eq(&table.context, context) => Ok(table),
+            _ => Err(foreign("column family")),
+        }
     }
 }
 

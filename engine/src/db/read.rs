@@ -1,47 +1,51 @@
 //! Point reads, and the start of every other read.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use super::{Cursor, Database, Family, Snapshot, foreign};
-use crate::table::{Chain, Registration, Table};
+use super::handles::Handle;
+use super::{Cursor, Database, Family, Role, Snapshot, foreign};
+use crate::table::{Chain, Interest, Table};
 use crate::{Bounds, Result, Value};
 
 impl Database {
     /// A key's value, now or as of a snapshot.
     #[inline]
     pub fn get(&self, family: &Family, key: &[u8], at: Option<&Snapshot>) -> Result<Option<Value>> {
-        self.table_of(family)?.get(key, self.position_of(at)?)
+        self.table_at(family, at)?.get(key, at.map(Snapshot::position))
     }
 
     /// Whether a key has a value. Exact, and answered from the index alone.
     #[inline]
     pub fn exists(&self, family: &Family, key: &[u8], at: Option<&Snapshot>) -> Result<bool> {
-        Ok(self.table_of(family)?.lookup(key, self.position_of(at)?)?.newest().is_some())
+        Ok(self.table_at(family, at)?.lookup(key, at.map(Snapshot::position))?.newest().is_some())
     }
 
     /// The values of several keys, all as of one moment. Those on disk are read side by side.
-    pub fn multi_get(
+    pub fn multi_get<'a>(
         &self,
-        keys: &[(&Family, &[u8])],
+        keys: &[(&'a Family, &[u8])],
         at: Option<&Snapshot>,
     ) -> Vec<Result<Option<Value>>> {
         let snapshot = at.cloned().unwrap_or_else(|| self.snapshot());
-        let look_up = |&(family, key): &(&Family, &[u8])| {
-            self.table_of(family)?.lookup(key, self.position_of(Some(&snapshot))?)
+        let at = Some(snapshot.position());
+        let look_up = |&(family, key): &(&'a Family, &[u8])| {
+            let table = self.table_at(family, Some(&snapshot))?;
+            table.lookup(key, at).map(|chain| (table, chain))
         };
-        let mut chains = keys.iter().map(look_up).collect::<Vec<_>>().into_iter();
-        let location = |chain: &Result<Chain>| chain.as_ref().ok()?.base.as_ref()?.location;
+        let mut found = keys.iter().map(look_up).collect::<Vec<_>>().into_iter();
+        let location = |found: &Result<(_, Chain)>| found.as_ref().ok()?.1.base.as_ref()?.location;
 
+        let log = &snapshot.0.registration.context.log;
         let mut values = Vec::with_capacity(keys.len());
         let mut untimed = 0;
-        for &(Family(table), key) in keys {
-            let Some(chain) = chains.next() else { break };
-            let is_in_log = location(&chain).is_some();
-            let read = || Table::value_of(table, key, Some(snapshot.position()), chain?);
+        for &(_, key) in keys {
+            let Some(next) = found.next() else { break };
+            let is_in_log = location(&next).is_some();
+            let read = || next.and_then(|(table, chain)| table.value_of(key, at, chain));
             if untimed == 0 && is_in_log {
                 let value;
-                (value, untimed) =
-                    table.context.log.read_ahead(read, chains.as_slice().iter().map(location));
+                (value, untimed) = log.read_ahead(read, found.as_slice().iter().map(location));
                 values.push(value);
             } else {
                 untimed = untimed.saturating_sub(1);
@@ -53,33 +57,56 @@ impl Database {
 
     /// A view of the database as it is now, which later writes do not change.
     pub fn snapshot(&self) -> Snapshot {
-        Snapshot(Arc::new(Registration::new(&self.shared.store.context)))
+        self.snapshot_for(Interest::Values)
+    }
+
+    pub(super) fn snapshot_for(&self, interest: Interest) -> Snapshot {
+        match &self.role {
+            Role::Primary(primary) => Snapshot::new(&primary.shared.store.context, interest, None),
+            Role::Reader(reader) => reader.follower.snapshot(),
+        }
     }
 
     /// The number of puts, deletes, merges and range deletes since the database was created.
     pub fn sequence(&self) -> u64 {
-        self.shared.store.context.log.publication.watermark().sequence
+        self.with_present(|context, _| context.log.publication.watermark().sequence)
     }
 
     /// A cursor over the family's keys within `bounds`, as of now or of a snapshot. It stands on no
     /// key until it seeks, and that is also when a wrong argument is reported.
     pub fn cursor(&self, family: &Family, bounds: Bounds, at: Option<&Snapshot>) -> Cursor {
-        let refusal = self.table_of(family).and(self.position_of(at)).err();
-        Cursor::new(
-            family.0.clone(),
-            bounds,
-            at.cloned().unwrap_or_else(|| self.snapshot()),
-            refusal,
-        )
+        let snapshot = at.cloned().unwrap_or_else(|| self.snapshot());
+        match self.table_at(family, Some(&snapshot)) {
+            Ok(table) => Cursor::new(table.into_owned(), bounds, snapshot, None),
+            Err(refusal) => {
+                let unread = self.with_present(|_, catalog| catalog.live().0[0].clone());
+                Cursor::new(unread, bounds, self.snapshot(), Some(refusal))
+            }
+        }
     }
 
+    /// The table that reads of `family` go to, if it and the snapshot are this database's.
     #[inline]
-    fn position_of(&self, at: Option<&Snapshot>) -> Result<Option<u64>> {
-        match at {
-            Some(snapshot) if !Arc::ptr_eq(&snapshot.0.context, &self.shared.store.context) => {
-                Err(foreign("snapshot"))
+    pub(super) fn table_at<'a>(
+        &self,
+        family: &'a Family,
+        at: Option<&Snapshot>,
+    ) -> Result<Cow<'a, Arc<Table>>> {
+        match (&self.role, &family.0) {
+            (Role::Primary(_), _) => {
+                let table = self.table_of(family)?;
+                let is_ours =
+                    |at: &Snapshot| Arc::ptr_eq(&at.0.registration.context, &table.context);
+                if at.is_none_or(is_ours) {
+                    Ok(Cow::Borrowed(table))
+                } else {
+                    Err(foreign("snapshot"))
+                }
             }
-            _ => Ok(at.map(Snapshot::position)),
+            (Role::Reader(reader), Handle::Followed(family)) => {
+                reader.follower.table(family, at).map(Cow::Owned)
+            }
+            (Role::Reader(_), Handle::Own(_)) => Err(foreign("column family")),
         }
     }
 }

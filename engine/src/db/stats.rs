@@ -2,8 +2,9 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::Database;
-use crate::table::Residency;
+use super::{Database, Role};
+use crate::table::{Catalog, Context, Residency};
+use crate::{Result, Space};
 
 /// Sizes as they are now, and totals since the database was opened.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -44,10 +45,24 @@ pub struct Stats {
 }
 
 impl Database {
+    /// How much of the disk space in use is garbage, in all column families. It reads a summary of
+    /// each run.
+    pub fn space(&self) -> Result<Space> {
+        match &self.role {
+            Role::Primary(primary) => Space::of_store(&primary.shared.store),
+            Role::Reader(reader) => Space::of_view(&reader.follower.view()),
+        }
+    }
+
     /// Gathers statistics, in time proportional to the number of cells.
     pub fn stats(&self) -> Stats {
-        let store = &self.shared.store;
-        let (context, counters) = (&store.context, &store.context.counters);
+        self.with_present(|context, catalog| Stats::of(context, catalog))
+    }
+}
+
+impl Stats {
+    fn of(context: &Context, catalog: &Catalog) -> Self {
+        let counters = &context.counters;
         let mut stats = Stats {
             log_bytes: context.log.total_bytes(),
             index_bytes: context.index.sizes().iter().map(|(_, size)| size).sum(),
@@ -63,7 +78,7 @@ impl Database {
             reclaimed_bytes: counters.reclaimed_bytes.load(Relaxed),
             ..Stats::default()
         };
-        for table in &store.catalog.live().0 {
+        for table in &catalog.live().0 {
             table.map_cells(|cell| {
                 use Residency::*;
                 let residency = cell.residency();

@@ -15,7 +15,7 @@ use crate::{Error, Result};
 
 /// The control file is brought up to date at least this often, and the log synced with it.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(30);
-const BALANCE_INTERVAL: Duration = Duration::from_millis(250);
+pub(super) const BALANCE_INTERVAL: Duration = Duration::from_millis(250);
 
 /// For threads that are woken whenever they have work.
 const UNTIL_WOKEN: Duration = Duration::from_secs(60);
@@ -74,7 +74,7 @@ impl Workers {
             COMMIT_INTERVAL,
             move |shared| {
                 if shared.store.is_commit_due() || committed.elapsed() >= COMMIT_INTERVAL {
-                    shared.store.checkpoint()?;
+                    shared.store.shorten_replay()?;
                     committed = Instant::now();
                     shared.wake_relocator.raise();
                 }
@@ -87,7 +87,10 @@ impl Workers {
                 "relocate",
                 |shared| &shared.wake_relocator,
                 interval,
-                |shared| shared.relocator.run_round(&shared.store, &shared.stop),
+                |shared| {
+                    shared.store.remove_released()?;
+                    shared.relocator.run_round(&shared.store, &shared.stop)
+                },
             )?;
             let mut sweeper = Sweeper::default();
             workers.add(

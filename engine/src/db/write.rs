@@ -1,63 +1,42 @@
 //! The write path: check, throttle, reserve, copy, index, publish.
 
-use super::{Database, Family, Position};
+use super::{Database, Family, Op, Position};
 use crate::log::{Purpose, Record, RecordKind};
-use crate::table::{Table, Tables};
-use crate::{Error, FamilyId, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
+use crate::table::{PREPARED_FAMILY, Table, Tables};
+use crate::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
 
-/// One operation of an atomic [`Database::write`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-#[allow(missing_docs, reason = "the fields are the arguments of the calls named")]
-pub enum Op<'a> {
-    /// As [`Database::put`].
-    Put { family: FamilyId, key: &'a [u8], value: &'a [u8] },
-    /// As [`Database::delete`].
-    Delete { family: FamilyId, key: &'a [u8] },
-    /// As [`Database::merge`].
-    Merge { family: FamilyId, key: &'a [u8], operand: &'a [u8] },
-    /// As [`Database::delete_range`].
-    DeleteRange { family: FamilyId, from: &'a [u8], to: &'a [u8] },
-    /// Bytes that go into the log and nowhere else.
-    LogData(&'a [u8]),
-}
-
-impl<'a> Op<'a> {
-    #[inline]
-    fn record(&self) -> Record<'a> {
-        match *self {
-            Self::Put { family, key, value } => Record::new(RecordKind::Put, family, key, value),
-            Self::Delete { family, key } => Record::new(RecordKind::Delete, family, key, &[]),
-            Self::Merge { family, key, operand } => {
-                Record::new(RecordKind::Merge, family, key, operand)
-            }
-            Self::DeleteRange { family, from, to } => {
-                Record::new(RecordKind::DeleteRange, family, from, to)
-            }
-            Self::LogData(bytes) => Record::new(RecordKind::LogData, 0, &[], bytes),
-        }
-    }
-}
+/// Must hold when a write's turn comes, or else the write is refused with its error.
+pub(super) type Condition<'a> = &'a dyn Fn() -> Result<()>;
 
 #[cold]
-fn too_long(what: &str, len: usize, limit: usize) -> Error {
-    Error::InvalidArgument(format!("a {what} of {len} bytes is over the limit of {limit}"))
+pub(super) fn too_long(what: &str, len: usize, limit: usize) -> Error {
+    Error::InvalidArgument(format!("{what} of {len} bytes is over the limit of {limit}"))
+}
+
+/// The application cannot name the family of prepared transactions.
+#[inline]
+pub(super) fn check_families(ops: &[Op<'_>]) -> Result<()> {
+    let is_hidden = ops.iter().any(|op| op.record().family == PREPARED_FAMILY);
+    if is_hidden { Err(Error::UnknownFamilyId(PREPARED_FAMILY)) } else { Ok(()) }
 }
 
 /// Checks a record, and returns its table and its compressed value, if it is to have one.
 #[inline]
-fn prepare<'t>(tables: &'t Tables, record: &Record<'_>) -> Result<(&'t Table, Option<Vec<u8>>)> {
+pub(super) fn admit<'t>(
+    tables: &'t Tables,
+    record: &Record<'_>,
+) -> Result<(&'t Table, Option<Vec<u8>>)> {
     let table = tables.get(record.family).ok_or(Error::UnknownFamilyId(record.family))?;
     let Record { key, value, .. } = *record;
     match record.kind {
-        _ if key.len() > MAX_KEY_LEN => Err(too_long("key", key.len(), MAX_KEY_LEN)),
+        _ if key.len() > MAX_KEY_LEN => Err(too_long("a key", key.len(), MAX_KEY_LEN)),
         RecordKind::DeleteRange if value.len() > MAX_KEY_LEN => {
-            Err(too_long("key", value.len(), MAX_KEY_LEN))
+            Err(too_long("a key", value.len(), MAX_KEY_LEN))
         }
         RecordKind::DeleteRange if table.order.cmp(key, value).is_gt() => {
             Err(Error::InvalidArgument("the range's end comes before its start".into()))
         }
-        _ if value.len() > MAX_VALUE_LEN => Err(too_long("value", value.len(), MAX_VALUE_LEN)),
+        _ if value.len() > MAX_VALUE_LEN => Err(too_long("a value", value.len(), MAX_VALUE_LEN)),
         RecordKind::Put | RecordKind::Merge => Ok((table, table.compress(value))),
         _ => Ok((table, None)),
     }
@@ -90,7 +69,7 @@ impl Database {
 
     /// The present moment: after every write that has returned, and before any that starts later.
     pub fn position(&self) -> Position {
-        Position(self.shared.store.context.log.publication.published())
+        Position(self.with_present(|context, _| context.log.publication.published()))
     }
 
     /// Deletes the family's keys whose last write came before `position`. Segments that hold
@@ -117,49 +96,73 @@ impl Database {
     ///
     /// If any is refused, none is applied.
     pub fn write(&self, ops: &[Op<'_>]) -> Result<()> {
+        check_families(ops)?;
         match ops {
-            [] => self.shared.store.context.health.check(),
+            [] => self.store()?.context.health.check(),
             [op] => self.write_one(op.record()),
-            _ => self.write_batch(ops),
+            _ => self.write_batch(ops.iter().map(Op::record), None),
         }
     }
 
+    /// Like [`Self::write`], for data that is loaded and not written: [`Self::updates_since`] leaves
+    /// it out, and all of it together takes `sequence_numbers`, which cost eight bytes each.
+    pub fn ingest(&self, ops: &[Op<'_>], sequence_numbers: u64) -> Result<()> {
+        check_families(ops)?;
+        let number = Record { sequenced: true, ..Record::new(RecordKind::Padding, 0, &[], &[]) };
+        let records = ops.iter().map(|op| op.record().unsequenced());
+        self.write_batch(records.chain((0..sequence_numbers).map(|_| number)), None)
+    }
+
     fn write_one(&self, record: Record<'_>) -> Result<()> {
-        let store = &self.shared.store;
+        let store = self.store()?;
         let tables = store.catalog.live();
-        let (table, compressed) = prepare(&tables, &record)?;
+        let (table, compressed) = admit(&tables, &record)?;
         store.throttle(1, (record.key.len() + record.value.len()) as u64)?;
         table.write(&record.stored_as(compressed.as_deref()))
     }
 
-    fn write_batch(&self, ops: &[Op<'_>]) -> Result<()> {
-        let store = &self.shared.store;
+    #[inline]
+    pub(super) fn write_batch<'a>(
+        &self,
+        records: impl Iterator<Item = Record<'a>> + Clone,
+        condition: Option<Condition<'_>>,
+    ) -> Result<()> {
+        let store = self.store()?;
         let tables = store.catalog.live();
         let mut compressed_values = Vec::new();
-        let (mut body_len, mut purpose) = (0, Purpose::Free);
-        for (index, record) in ops.iter().map(Op::record).enumerate() {
-            let (_, compressed) = prepare(&tables, &record)?;
+        let (mut count, mut body_len, mut purpose) = (0, 0, Purpose::Free);
+        for record in records.clone() {
+            let (_, compressed) = admit(&tables, &record)?;
             body_len += record.stored_as(compressed.as_deref()).encoded_len() as u64;
             purpose = purpose.min(record.purpose());
-            compressed_values.extend(compressed.map(|value| (index, value)));
+            compressed_values.extend(compressed.map(|value| (count, value)));
+            count += 1;
         }
-        store.throttle(ops.len(), body_len)?;
+        store.throttle(count, body_len)?;
         store.context.health.check()?;
+        // Beforehand too, so that a refusal seldom costs space and the check in turn is quick.
+        condition.map_or(Ok(()), |condition| condition())?;
 
         let body_len_bytes = body_len.to_le_bytes();
         let header = Record::new(RecordKind::Batch, 0, &[], &body_len_bytes);
         let mut reservation =
             store.context.log.reserve(header.encoded_len() as u64 + body_len, purpose)?;
         reservation.append(&header, header.encoded_len());
+        // Decided before any record is copied: recovery and readers believe whatever is whole.
+        let verdict = match condition {
+            Some(condition) => reservation.wait_for_turn().and_then(|()| condition()),
+            None => Ok(()),
+        };
         let mut compressed_values = compressed_values.iter().peekable();
         let mut operations = 0;
-        for (index, record) in ops.iter().map(Op::record).enumerate() {
+        for (index, record) in records.enumerate() {
             let compressed = compressed_values.next_if(|(owner, _)| *owner == index);
             let record = record.stored_as(compressed.map(|(_, value)| &value[..]));
+            let record = if verdict.is_ok() { record } else { record.as_padding() };
             let location = reservation.append(&record, record.encoded_len());
             tables.get(record.family).expect("checked above").apply(&record, location);
             operations += u64::from(record.sequenced);
         }
-        reservation.publish(operations)
+        reservation.publish(operations).and(verdict)
     }
 }

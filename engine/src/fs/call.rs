@@ -27,6 +27,7 @@ pub(crate) enum Call<'a> {
     SyncDirectory,
     Remove,
     RenameTo(&'a Path),
+    LinkTo(&'a Path),
 }
 
 impl Call<'_> {
@@ -52,6 +53,7 @@ impl Call<'_> {
             Self::Sync(_) | Self::SyncDirectory => "sync",
             Self::Remove => "remove",
             Self::RenameTo(_) => "rename",
+            Self::LinkTo(_) => "link",
         }
     }
 }

@@ -44,10 +44,7 @@ impl Dir {
         Call::Create.make(&self.path, || fs::create_dir_all(&self.path))?;
         // Its own parent in any case: whoever made the directory may not have synced that.
         let parents = missing.iter().skip(1).copied().chain([&*self.path]).filter_map(Path::parent);
-        parents.into_iter().try_for_each(|parent| match Self::at(parent)?.sync() {
-            Err(error) if error.is_io(ErrorKind::PermissionDenied) => Ok(()),
-            synced => synced,
-        })
+        parents.into_iter().try_for_each(sync_parent)
     }
 
     /// The names of all entries, sorted; none if the directory is missing.
@@ -159,6 +156,12 @@ impl Dir {
         Ok(())
     }
 
+    /// Gives a file a second name, in another directory.
+    pub(crate) fn link(&self, name: FileName, into: &Self) -> Result<()> {
+        let (from, to) = (self.path_of(name), into.path_of(name));
+        Call::LinkTo(&to).make(&from, || fs::hard_link(&from, &to))
+    }
+
     /// Makes creations, renames and removals durable.
     pub(crate) fn sync(&self) -> Result<()> {
         let handle = self.handle()?;
@@ -179,6 +182,14 @@ impl Dir {
     }
 }
 
+/// Syncs a directory that is not ours, and that we may have no right to open.
+pub(super) fn sync_parent(parent: &Path) -> Result<()> {
+    match Dir::at(parent)?.sync() {
+        Err(error) if error.is_io(ErrorKind::PermissionDenied) => Ok(()),
+        synced => synced,
+    }
+}
+
 pub(crate) fn or_if_missing<T>(result: Result<T>, otherwise: T) -> Result<T> {
     match result {
         Err(error) if error.is_io(ErrorKind::NotFound) => Ok(otherwise),
@@ -186,10 +197,10 @@ pub(crate) fn or_if_missing<T>(result: Result<T>, otherwise: T) -> Result<T> {
     }
 }
 
-pub(crate) struct DirLock(File);
+pub(crate) struct DirLock(pub(super) File);
 
 impl DirLock {
-    fn take(
+    pub(super) fn take(
         file: File,
         lock: fn(&fs::File) -> std::result::Result<(), TryLockError>,
     ) -> Result<Self> {

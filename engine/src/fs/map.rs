@@ -2,7 +2,7 @@
 //!
 //! Maps are kept as raw pointers, because one part of a file is read while another is written. A
 //! reference covers only the bytes of one record or page, which are written once and then never
-//! change. The directory lock keeps other openers from changing them.
+//! change. No opener changes them, or cuts a file short of them.
 #![allow(unsafe_code)]
 
 use std::ops::Range;

@@ -8,6 +8,9 @@ pub(crate) enum FileName {
     Segment(u64),
     /// An index file, by number.
     Index(u64),
+    /// What readers lock to keep files from being deleted, by number.
+    Pin(u64),
+    MigrationReceipt,
     Synced,
     /// A control file being written, until it is renamed.
     NextControl,
@@ -21,8 +24,16 @@ impl FileName {
     /// `None` for any name that we would not have written.
     pub(crate) fn parse(name: &str) -> Option<Self> {
         let number = name.get(..16).and_then(|digits| u64::from_str_radix(digits, 16).ok());
-        let numbered = number.into_iter().flat_map(|n| [Self::Segment(n), Self::Index(n)]);
-        let fixed = [Self::Synced, Self::NextControl, Self::ControlCopy, Self::Control, Self::Lock];
+        let numbered =
+            number.into_iter().flat_map(|n| [Self::Segment(n), Self::Index(n), Self::Pin(n)]);
+        let fixed = [
+            Self::MigrationReceipt,
+            Self::Synced,
+            Self::NextControl,
+            Self::ControlCopy,
+            Self::Control,
+            Self::Lock,
+        ];
         numbered.chain(fixed).find(|candidate| candidate.to_string() == name)
     }
 }
@@ -32,6 +43,8 @@ impl fmt::Display for FileName {
         match self {
             Self::Segment(start) => write!(f, "{start:016x}.seg"),
             Self::Index(number) => write!(f, "{number:016x}.idx"),
+            Self::Pin(number) => write!(f, "{number:016x}.pin"),
+            Self::MigrationReceipt => f.write_str(crate::FINISHED_MIGRATION),
             Self::Synced => f.write_str("SYNCED"),
             Self::NextControl => f.write_str("CONTROL.next"),
             Self::ControlCopy => f.write_str("CONTROL.copy"),

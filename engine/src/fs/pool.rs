@@ -11,7 +11,7 @@ use lru::LruCache;
 use parking_lot::Mutex;
 
 use super::warmth::Warmth;
-use super::{Dir, File, FileName, ReadMap, Value};
+use super::{Dir, File, FileName, ReadMap, Value, or_if_missing};
 use crate::{Error, Options, Result};
 
 /// Linux allows a process 65,530 maps, and a node opens several databases.
@@ -60,22 +60,38 @@ impl FilePool {
         &self.dir
     }
 
-    /// A file that is complete.
+    /// A file at the length that it has now.
     pub(crate) fn existing(self: &Arc<Self>, name: FileName) -> Result<Arc<StoredFile>> {
-        let file = self.growing(name, self.dir.len_of(name)?);
-        file.grow_to(file.extent);
-        Ok(file)
+        let len = self.dir.len_of(name)?;
+        Ok(self.file(name, len, len))
+    }
+
+    /// Those of the directory's files to which `key_of` gives a key, in order. Beside a running
+    /// primary one may go between the listing and its turn, and is then left out.
+    pub(crate) fn list(
+        self: &Arc<Self>,
+        key_of: impl Fn(FileName) -> Option<u64>,
+    ) -> Result<Vec<(u64, Arc<StoredFile>)>> {
+        let keyed = self.dir.files()?.into_iter().filter_map(|name| Some((key_of(name)?, name)));
+        let found =
+            |(key, name)| or_if_missing(self.existing(name).map(|file| Some((key, file))), None);
+        keyed.map(found).filter_map(Result::transpose).collect()
     }
 
     /// A file that is being written, and will never be longer than `extent`.
     pub(crate) fn growing(self: &Arc<Self>, name: FileName, extent: u64) -> Arc<StoredFile> {
+        self.file(name, 0, extent)
+    }
+
+    fn file(self: &Arc<Self>, name: FileName, size: u64, extent: u64) -> Arc<StoredFile> {
         let is_index = matches!(name, FileName::Index(_));
         Arc::new(StoredFile {
             pool: self.clone(),
             name,
             rank: self.next_rank.fetch_add(1, Relaxed) | u64::from(is_index) << 62,
             extent,
-            size: AtomicU64::new(0),
+            is_ours_to_grow: size < extent,
+            size: AtomicU64::new(size),
             map: ArcSwapOption::empty(),
         })
     }
@@ -109,7 +125,12 @@ impl FilePool {
             maps.bytes -= bytes;
             displaced.extend(other.upgrade().inspect(|other| other.map.store(None)));
         }
-        match self.dir.open(file.name).and_then(|open| ReadMap::new(&open, file.extent)) {
+        let map = |open: File| {
+            // To a reader, which holds no lock, the name may by now be another, shorter file's.
+            let len = if file.is_ours_to_grow { file.extent } else { file.extent.min(open.len()?) };
+            ReadMap::new(&open, len)
+        };
+        match self.dir.open(file.name).and_then(map) {
             Ok(map) => {
                 file.map.store(Some(Arc::new(map)));
                 maps.by_rank.insert(file.rank, (Arc::downgrade(file), file.extent));
@@ -128,6 +149,7 @@ pub(crate) struct StoredFile {
     /// Unique. Index files outrank segments, and newer files older ones.
     rank: u64,
     extent: u64,
+    is_ours_to_grow: bool,
     size: AtomicU64,
     map: ArcSwapOption<ReadMap>,
 }

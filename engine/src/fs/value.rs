@@ -38,6 +38,12 @@ impl Value {
         Self { start: self.start + (self.len - len), len, ..self }
     }
 
+    /// Keeps at most the first `len` bytes, without a copy.
+    #[must_use]
+    pub fn truncated(self, len: usize) -> Self {
+        Self { len: len.min(self.len), ..self }
+    }
+
     /// A copy that holds nothing but its own bytes, and is cheap to clone.
     pub(crate) fn shared(&self) -> Self {
         Self { backing: Backing::Shared(Arc::from(&**self)), start: 0, len: self.len }
@@ -47,6 +53,7 @@ impl Value {
     pub fn into_vec(self) -> Vec<u8> {
         match self.backing {
             Backing::Owned(mut bytes) => {
+                bytes.truncate(self.start + self.len);
                 bytes.drain(..self.start);
                 bytes
             }
@@ -62,8 +69,8 @@ impl Deref for Value {
     fn deref(&self) -> &[u8] {
         match &self.backing {
             Backing::Mapped(map) => map.get(self.start, self.len).expect("checked when made"),
-            Backing::Shared(bytes) => &bytes[self.start..],
-            Backing::Owned(bytes) => &bytes[self.start..],
+            Backing::Shared(bytes) => &bytes[self.start..][..self.len],
+            Backing::Owned(bytes) => &bytes[self.start..][..self.len],
         }
     }
 }

@@ -72,7 +72,7 @@ impl ColdWriter {
         self.unused_from += len;
         let name = FileName::Segment(start);
         let file = Arc::new(log.dir().create(name)?);
-        let header = SegmentHeader::default().encode(log.database_id, start);
+        let header = SegmentHeader::new(0, 0).encode(log.database_id, start);
         self.unsynced.write(&file, 0, &header).inspect_err(|_| drop(log.dir().remove(name)))?;
         let stored = log.pool.growing(name, len);
         stored.grow_to(SEGMENT_HEADER_LEN);

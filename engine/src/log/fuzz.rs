@@ -22,7 +22,7 @@ const SMALL_CHUNKS: u8 = 1;
 const HEADER_LEN: usize = SEGMENT_HEADER_LEN as usize;
 
 pub(crate) fn generate(rng: &mut Rng, _: &Path) -> Vec<u8> {
-    let mut segment = SegmentHeader::default().encode(DATABASE_ID, 0);
+    let mut segment = SegmentHeader::new(0, 0).encode(DATABASE_ID, 0);
     // The time of creation would make a seed give other bytes each second.
     segment[HEADER_LEN - 8..].fill(0);
     for _ in 0..rng.usize(1..8) {

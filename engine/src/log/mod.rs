@@ -9,6 +9,7 @@ mod cold;
 mod compression;
 #[cfg(any(test, fuzzing))]
 pub(crate) mod fuzz;
+mod history;
 mod publication;
 mod read;
 mod record;
@@ -23,11 +24,12 @@ use std::sync::Arc;
 
 pub(crate) use cold::ColdWriter;
 pub(crate) use compression::Compressor;
+pub(crate) use history::{Writes, retained_from};
 pub(crate) use publication::{Publication, Watermark};
 pub(crate) use read::Location;
 pub(crate) use record::{Record, RecordKind};
 pub(crate) use salvage::{Stretch, salvage_header, salvage_segment};
-pub(crate) use scan::{Chunk, Scanner};
+pub(crate) use scan::{Chunk, Scanner, frames};
 pub(crate) use segment::{COLD_START, SEGMENT_HEADER_LEN, SegmentHeader, Segments};
 pub(crate) use tail::Purpose;
 
@@ -63,6 +65,8 @@ impl Log {
         health: &Arc<Health>,
         options: &Options,
     ) -> Result<Self> {
+        // In this order: beside a running primary, the segments then hold all that was synced.
+        let durability = sync::Durability::open(pool.dir(), database_id)?;
         let segments = Segments::open(pool)?;
         let abandoned = Arc::<Health>::default();
         Ok(Self {
@@ -70,7 +74,7 @@ impl Log {
             publication: Publication::new(replay_from, abandoned.clone()),
             cache: cache::ValueCache::new(budget, options.memory_budget / 4),
             tail: tail::Tail::new(segments.end_below(COLD_START)),
-            durability: sync::Durability::open(pool.dir(), database_id)?,
+            durability,
             segments,
             pool: pool.clone(),
             health: health.clone(),
@@ -78,6 +82,12 @@ impl Log {
             maps_writes: options.max_mapped_bytes > 0 && pool.dir().honours_allocation()?,
             segment_size: options.segment_size,
         })
+    }
+
+    /// Learns how far another process has synced the log, and then what files it has added.
+    pub(crate) fn look_ahead(&self) -> Result<()> {
+        self.reread_synced()?;
+        self.segments.look_beyond(&self.pool, self.publication.published())
     }
 
     pub(crate) fn dir(&self) -> &Dir {

@@ -11,8 +11,7 @@ use super::Purpose;
 use crate::FamilyId;
 use crate::base::codec::{CHECKSUM_LEN, Reader, seal, varint_len, write_varint};
 
-/// Zero is never a kind, so unwritten space is never a record. The format reserves 11 to 14 for
-/// single deletes and for preparing, committing and rolling back transactions.
+/// Zero is never a kind, so unwritten space is never a record.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum RecordKind {
     Put = 1,
@@ -22,7 +21,7 @@ pub(crate) enum RecordKind {
     DeleteRange = 4,
     /// The value is a `u64`: the length of the records that follow and stand or fall with this one.
     Batch = 5,
-    /// Fills space that was reserved for a write whose condition failed.
+    /// Fills space that was reserved for a write whose condition failed, or takes a sequence number.
     Padding = 6,
     /// The application's own bytes, in the value. Never indexed.
     LogData = 7,
@@ -31,12 +30,14 @@ pub(crate) enum RecordKind {
     DropFamily = 9,
     /// The value is a `u64`: the family's entries with a lower version are deleted.
     DropBefore = 10,
+    /// A delete, to all but those who read the history of writes.
+    SingleDelete = 11,
 }
 
 impl RecordKind {
     fn from_tag(tag: u8) -> Option<Self> {
         use RecordKind::*;
-        const KINDS: [RecordKind; 10] = [
+        const KINDS: [RecordKind; 11] = [
             Put,
             Delete,
             Merge,
@@ -47,6 +48,7 @@ impl RecordKind {
             CreateFamily,
             DropFamily,
             DropBefore,
+            SingleDelete,
         ];
         KINDS.get(usize::from(tag & KIND).checked_sub(1)?).copied()
     }
@@ -98,15 +100,26 @@ impl<'a> Record<'a> {
     #[inline]
     pub(crate) fn new(kind: RecordKind, family: FamilyId, key: &'a [u8], value: &'a [u8]) -> Self {
         use RecordKind::*;
-        let sequenced = matches!(kind, Put | Delete | Merge | DeleteRange);
+        let sequenced = matches!(kind, Put | Delete | SingleDelete | Merge | DeleteRange);
         Self { kind, family, key, value, compressed: false, sequenced, moved_version: None }
     }
 
     #[inline]
     pub(crate) fn purpose(&self) -> Purpose {
         use RecordKind::*;
-        let frees = matches!(self.kind, Delete | DeleteRange | DropFamily | DropBefore);
+        let frees =
+            matches!(self.kind, Delete | SingleDelete | DeleteRange | DropFamily | DropBefore);
         if frees { Purpose::Free } else { Purpose::Store }
+    }
+
+    /// The same record, not counted among the application's operations.
+    pub(crate) fn unsequenced(self) -> Self {
+        Self { sequenced: false, ..self }
+    }
+
+    /// A record of the same length that does nothing.
+    pub(crate) fn as_padding(self) -> Self {
+        Self { kind: RecordKind::Padding, ..self.unsequenced() }
     }
 
     /// The same record with its value in `compressed` form, if there is one.
@@ -198,7 +211,7 @@ mod tests {
     #[test]
     fn every_kind_and_flag_round_trips() {
         let value = vec![7; 70_000];
-        for tag in 1..=10 {
+        for tag in 1..=11 {
             let kind = RecordKind::from_tag(tag).unwrap();
             assert_eq!(kind as u8, tag);
             for flags in 0..8 {

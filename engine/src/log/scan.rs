@@ -1,4 +1,4 @@
-//! Reads a segment from front to back, for recovery and relocation.
+//! Reads a segment from front to back, for replay, relocation and the history of writes.
 
 use super::{Location, Log, Record, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::Result;
@@ -22,10 +22,15 @@ pub(crate) struct Chunk {
 impl Scanner {
     /// Scans the segment at `start`, from `position` or its first record.
     pub(crate) fn new(log: &Log, start: u64, position: u64) -> Result<Self> {
-        let file = log.dir().open(FileName::Segment(start))?;
-        let offset = position.saturating_sub(start).max(SEGMENT_HEADER_LEN);
         // A sealed segment's file is longer than that until the syncer cuts it, at any moment.
         let size = log.segments.list().find(start).map_or(u64::MAX, |(stored, _)| stored.size());
+        Self::within(log, start, position, size)
+    }
+
+    /// Likewise, and no further than `size` bytes into the segment.
+    pub(super) fn within(log: &Log, start: u64, position: u64, size: u64) -> Result<Self> {
+        let file = log.dir().open(FileName::Segment(start))?;
+        let offset = position.saturating_sub(start).max(SEGMENT_HEADER_LEN);
         Ok(Self { len: file.len()?.min(size), file, start, offset })
     }
 
@@ -37,6 +42,17 @@ impl Scanner {
 
     /// About `size` bytes of writes, or one longer write. `None` where no write fits in the file.
     pub(crate) fn next_chunk(&mut self, size: usize) -> Result<Option<Chunk>> {
+        self.read_chunk(size).or_else(|error| match self.file.len() {
+            // The primary, in another process, has sealed the segment and cut off its unused end.
+            Ok(len) if len < self.len => {
+                self.len = len;
+                self.read_chunk(size)
+            }
+            _ => Err(error),
+        })
+    }
+
+    fn read_chunk(&mut self, size: usize) -> Result<Option<Chunk>> {
         let remaining = self.len.saturating_sub(self.offset) as usize;
         let mut bytes = self.file.read(self.offset, size.min(remaining))?;
         let Some(first_len) = Record::claimed_write_len(&bytes).filter(|&len| len <= remaining)
@@ -90,7 +106,8 @@ pub(super) fn intact_len(log: &Log, position: u64, bytes: &[u8]) -> usize {
     intact
 }
 
-pub(super) fn frames(
+/// The records in `bytes`, which start at `position`, for as long as they fit.
+pub(crate) fn frames(
     mut position: u64,
     mut bytes: &[u8],
 ) -> impl Iterator<Item = (Location, &[u8])> {

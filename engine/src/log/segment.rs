@@ -19,23 +19,32 @@ pub(crate) const SEGMENT_HEADER_LEN: u64 = 48;
 const MAGIC: &[u8; 8] = b"TIDEWSEG";
 
 /// What ties a segment to the one before it.
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy)]
 pub(crate) struct SegmentHeader {
     /// Where the previous segment's records end. Recovery goes on to this segment only if it got
     /// exactly that far, so nothing beyond a cut can come back to life.
     pub previous_end: u64,
     /// Operations written before this segment.
     pub sequence: u64,
+    /// Unix time in seconds.
+    pub created: u64,
+}
+
+pub(super) fn unix_time() -> u64 {
+    SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |time| time.as_secs())
 }
 
 impl SegmentHeader {
+    pub(super) fn new(previous_end: u64, sequence: u64) -> Self {
+        Self { previous_end, sequence, created: unix_time() }
+    }
+
     pub(super) fn encode(&self, database_id: u64, start: u64) -> Vec<u8> {
-        let created = SystemTime::now().duration_since(UNIX_EPOCH).map_or(0, |t| t.as_secs());
         let mut bytes = Vec::new();
         put_frame(&mut bytes, start, |out| {
             out.extend_from_slice(MAGIC);
             out.extend_from_slice(&crate::FORMAT_VERSION.to_le_bytes());
-            for field in [database_id, self.previous_end, self.sequence, created] {
+            for field in [database_id, self.previous_end, self.sequence, self.created] {
                 out.extend_from_slice(&field.to_le_bytes());
             }
         });
@@ -54,7 +63,8 @@ impl SegmentHeader {
         let mut reader = Reader(unseal(bytes, start)?.strip_prefix(MAGIC)?);
         reader.u32().filter(|&version| version == crate::FORMAT_VERSION)?;
         let database_id = reader.u64()?;
-        Some((Self { previous_end: reader.u64()?, sequence: reader.u64()? }, database_id))
+        let (previous_end, sequence, created) = (reader.u64()?, reader.u64()?, reader.u64()?);
+        Some((Self { previous_end, sequence, created }, database_id))
     }
 }
 
@@ -98,14 +108,29 @@ impl SegmentList {
 
 impl Segments {
     pub(super) fn open(pool: &Arc<FilePool>) -> Result<Self> {
-        let mut list = SegmentList::default();
-        for name in pool.dir().files()? {
-            if let FileName::Segment(start) = name {
-                list.starts.push(start);
-                list.files.push(pool.existing(name)?);
+        let start_of = |name| if let FileName::Segment(start) = name { Some(start) } else { None };
+        let (starts, files) = pool.list(start_of)?.into_iter().unzip();
+        Ok(Self(ArcSwap::from_pointee(SegmentList { starts, files })))
+    }
+
+    /// Takes in what another process has added to the log beyond `end`: the new length of the segment
+    /// that ends there, and the hot segments after it.
+    pub(crate) fn look_beyond(&self, pool: &Arc<FilePool>, end: u64) -> Result<()> {
+        let known = self.list();
+        let last = known.iter().rfind(|&(start, _)| start < end);
+        let is_wanted = |start| {
+            Some(start) == last.map(|(start, _)| start) || (end..COLD_START).contains(&start)
+        };
+        let start_of = |name| match name {
+            FileName::Segment(start) if is_wanted(start) => Some(start),
+            _ => None,
+        };
+        for (start, file) in pool.list(start_of)? {
+            if last.is_none_or(|(known, old)| (known, old.size()) != (start, file.size())) {
+                self.insert(start, &file);
             }
         }
-        Ok(Self(ArcSwap::from_pointee(list)))
+        Ok(())
     }
 
     #[inline]
@@ -151,7 +176,7 @@ mod tests {
 
     #[test]
     fn a_header_passes_only_intact_in_its_own_place_and_database() {
-        let header = SegmentHeader { previous_end: 4000, sequence: 7 }.encode(1, 4096);
+        let header = SegmentHeader::new(4000, 7).encode(1, 4096);
         assert_eq!(header.len() as u64, SEGMENT_HEADER_LEN);
         let sequence = |bytes: &[u8], id, start| {
             SegmentHeader::decode(bytes, id, start).map(|header| header.sequence)

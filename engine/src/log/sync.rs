@@ -60,13 +60,17 @@ struct Sealed {
     end: u64,
 }
 
+/// What the `SYNCED` file says, or 0.
+fn read_mark(dir: &Dir, database_id: u64) -> Result<u64> {
+    let mark = or_if_missing(dir.open(FileName::Synced).map(Some), None)?;
+    let bytes = mark.map(|file| file.read_remains(0..MARK_LEN as u64)).transpose()?;
+    Ok(bytes.and_then(|bytes| Reader(unseal(&bytes, database_id)?).u64()).unwrap_or(0))
+}
+
 impl Durability {
     pub(super) fn open(dir: &Dir, database_id: u64) -> Result<Self> {
-        let mark = or_if_missing(dir.open(FileName::Synced).map(Some), None)?;
-        let bytes = mark.map(|file| file.read_remains(0..MARK_LEN as u64)).transpose()?;
-        let synced = bytes.and_then(|bytes| Reader(unseal(&bytes, database_id)?).u64());
         Ok(Self {
-            synced: AtomicU64::new(synced.unwrap_or(0)),
+            synced: AtomicU64::new(read_mark(dir, database_id)?),
             busy: Mutex::new(false),
             finished: Condvar::new(),
             pending: Mutex::default(),
@@ -124,6 +128,11 @@ impl Log {
     /// Everything below this position survives power loss.
     pub(crate) fn synced(&self) -> u64 {
         self.durability.synced.load(Acquire)
+    }
+
+    pub(super) fn reread_synced(&self) -> Result<()> {
+        self.durability.synced.fetch_max(read_mark(self.dir(), self.database_id)?, Release);
+        Ok(())
     }
 
     /// Ends recovery, which has synced the log up to its watermark.

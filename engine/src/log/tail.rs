@@ -14,7 +14,7 @@ use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::reservation::Reservation;
-use super::{Log, SEGMENT_HEADER_LEN, SegmentHeader};
+use super::{COLD_START, Log, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::base::Signal;
 use crate::fs::{File, FileName, StoredFile, WriteMap};
 use crate::{Error, Result};
@@ -197,8 +197,7 @@ impl Log {
         );
         reservation.wait_for_turn()?;
         let sequence = self.publication.watermark().sequence;
-        let header = SegmentHeader { previous_end, sequence };
-        let header = header.encode(self.database_id, start);
+        let header = SegmentHeader::new(previous_end, sequence).encode(self.database_id, start);
         reservation.fill(header.len(), |out| out.copy_from_slice(&header));
         reservation.publish(0)
     }
@@ -230,11 +229,12 @@ impl Log {
 
     /// The bytes in use in a segment.
     pub(crate) fn size_of(&self, start: u64, file: &StoredFile) -> u64 {
+        let published = self.publication.published().saturating_sub(start);
         match file.size() {
-            0 if self.active_start() == Some(start) => {
-                self.publication.published().saturating_sub(start)
-            }
-            size => size,
+            size if start >= COLD_START => size,
+            0 if self.active_start() == Some(start) => published,
+            // A reader knows only the length of the file, which is allocated ahead.
+            size => size.min(published),
         }
     }
 

@@ -4,11 +4,13 @@
 //! relocator's. A count that it takes can therefore be too high by the time it is used, never too low.
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 use crate::Result;
-use crate::control::Store;
-use crate::log::{COLD_START, ColdWriter, SEGMENT_HEADER_LEN};
-use crate::table::horizon;
+use crate::control::{Store, View};
+use crate::log::{COLD_START, ColdWriter, SEGMENT_HEADER_LEN, retained_from};
+use crate::run::Run;
+use crate::table::{Context, horizon};
 
 /// A segment, by its start, or an index file, by its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -32,18 +34,34 @@ pub(super) struct Census {
 impl Census {
     /// Borrowing the cold writer shows that nothing is being moved meanwhile.
     pub(super) fn take(store: &Store, cold: &ColdWriter) -> Result<Self> {
-        let (log, index) = (&store.context.log, &store.context.index);
-        // Before the list of tables: one that is created later has no write below this.
-        let published = log.publication.published();
-        let tables = store.catalog.readable();
-        let horizon = horizon(&tables, published);
-        let oldest_reader = store.context.snapshots.oldest();
+        Self::of_store(store, cold.open_start())
+    }
 
+    fn of_store(store: &Store, open_cold: Option<u64>) -> Result<Self> {
+        let context = &store.context;
+        // Before the list of tables: one that is created later has no write below this.
+        let published = context.log.publication.published();
+        let tables = store.catalog.readable();
+        // What is kept as history counts as alive, like what is not yet flushed.
+        let horizon =
+            horizon(&tables, published).min(retained_from(&context.log, &context.options));
+        let cells =
+            tables.iter().flat_map(|table| table.map_cells(|cell| cell.runs().unwrap_or_default()));
+        Self::of_runs(context, cells, horizon, open_cold)
+    }
+
+    /// The runs of `cells` must hold all that is alive below `horizon`.
+    fn of_runs(
+        context: &Context,
+        cells: impl Iterator<Item = Arc<[Arc<Run>]>>,
+        horizon: u64,
+        open_cold: Option<u64>,
+    ) -> Result<Self> {
+        let (log, index, oldest_reader) =
+            (&context.log, &context.index, context.snapshots.oldest());
         let (mut cited, mut used) = (HashMap::<u64, u64>::new(), HashMap::<u64, u64>::new());
         let (mut hidden_bytes, mut entries) = (0, 0);
-        for runs in
-            tables.iter().flat_map(|table| table.map_cells(|cell| cell.runs().unwrap_or_default()))
-        {
+        for runs in cells {
             for run in runs.iter() {
                 run.citations()?
                     .into_iter()
@@ -58,7 +76,7 @@ impl Census {
         for (start, file) in log.segments.list().iter() {
             // A hot segment has no size until it is sealed.
             let is_closed = match file.size() {
-                _ if start >= COLD_START => cold.open_start() != Some(start),
+                _ if start >= COLD_START => open_cold != Some(start),
                 size => size > 0 && start + size <= horizon,
             };
             let size = log.size_of(start, file);
@@ -96,6 +114,36 @@ impl Census {
     pub(super) fn live_bytes(&self) -> u64 {
         let counted: u64 = self.segments().chain(&self.index_files).map(|file| file.live).sum();
         counted.saturating_sub(self.hidden_bytes)
+    }
+}
+
+/// What the log and the index take on disk. Writes that are not yet flushed count as alive, and so
+/// does what they have replaced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Space {
+    /// Bytes that are needed.
+    pub live_bytes: u64,
+    /// Bytes that relocation could give back; in part an estimate.
+    pub dead_bytes: u64,
+}
+
+impl Space {
+    pub(crate) fn of_store(store: &Store) -> Result<Self> {
+        Census::of_store(store, None).map(Self::of)
+    }
+
+    pub(crate) fn of_view(view: &View) -> Result<Self> {
+        let (runs, horizon) = view.committed_runs()?;
+        Census::of_runs(&view.context, [runs].into_iter(), horizon, None).map(Self::of)
+    }
+
+    fn of(census: Census) -> Self {
+        let dead_index_bytes: u64 = census.index_files.iter().map(|file| file.dead).sum();
+        Self {
+            live_bytes: census.live_bytes(),
+            dead_bytes: census.garbage_bytes() + dead_index_bytes,
+        }
     }
 }
 

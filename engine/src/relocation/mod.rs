@@ -19,6 +19,7 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use parking_lot::Mutex;
 
+pub use census::Space;
 pub(crate) use sweep::Sweeper;
 
 use self::census::Census;

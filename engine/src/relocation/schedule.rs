@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::reclaim::{Goal, Outcome};
 use crate::control::Store;
+use crate::log::retained_from;
 use crate::table::horizon;
 
 /// Once collection has started it goes down to this fraction of the allowed share, so that one pass
@@ -40,6 +41,7 @@ struct Situation {
     published: u64,
     flushes: u64,
     oldest_reader: u64,
+    retained_from: u64,
     tables: usize,
     is_idle: bool,
 }
@@ -74,6 +76,7 @@ impl Schedule {
             published,
             flushes: context.counters.flushes.load(Relaxed),
             oldest_reader: context.snapshots.oldest().min(published),
+            retained_from: retained_from(&context.log, options),
             tables: tables.len(),
             is_idle,
         };

@@ -11,7 +11,7 @@ use super::pace::Pacer;
 use crate::base::{Bounds, Direction, Gap, Signal};
 use crate::control::Store;
 use crate::log::{Purpose, Record, RecordKind};
-use crate::table::{Registration, Rows, Table};
+use crate::table::{Interest, Registration, Rows, Table};
 use crate::{Decision, Error, FamilyId, MAX_VALUE_LEN, Result, Sweep};
 
 /// Keys that are read as of one moment.
@@ -79,7 +79,7 @@ pub(super) fn sweep(
     let (mut rows, mut passed, mut changed) = (Rows::default(), None::<Vec<u8>>, false);
     while pacer.rest() && store.catalog.live().get(table.id).is_some() {
         store.throttle_unless(BATCH, 0, || pacer.is_interrupted())?;
-        let reader = Registration::new(&store.context);
+        let reader = Registration::new(&store.context, Interest::Values);
         let at = reader.watermark.position;
         let from =
             passed.as_deref().map(Gap::After).or(first.map(Gap::Before)).unwrap_or(Gap::Start);
@@ -159,7 +159,7 @@ impl<'a> Verdicts<'a> {
         let records = pending.iter().zip(&compressed).map(|((key, value), compressed)| {
             let kind = if value.is_some() { RecordKind::Put } else { RecordKind::Delete };
             let record = Record::new(kind, table.id, key, value.as_deref().unwrap_or_default());
-            Record { sequenced: false, ..record.stored_as(compressed.as_deref()) }
+            record.stored_as(compressed.as_deref()).unsequenced()
         });
         let len = records.clone().map(|record| record.encoded_len() as u64).sum();
         let purpose =
@@ -174,7 +174,7 @@ impl<'a> Verdicts<'a> {
                     self.changed = true
                 }
                 other => {
-                    record.kind = RecordKind::Padding;
+                    record = record.as_padding();
                     checked = checked.and(other.map(drop));
                 }
             }

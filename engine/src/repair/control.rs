@@ -6,7 +6,7 @@ use super::Loss;
 use crate::control::{Contents, ControlState, FamilyImage, first_state};
 use crate::fs::{Dir, FileName};
 use crate::log::{Record, RecordKind, Stretch, salvage_header, salvage_segment};
-use crate::table::{CellImage, Context};
+use crate::table::{CellImage, Context, PREPARED_FAMILY, PREPARED_FAMILY_NAME};
 use crate::{Error, Options, Result};
 
 pub(super) struct Salvaged {
@@ -75,9 +75,14 @@ fn catch_up_families(context: &Context, state: &mut ControlState) -> Result<()> 
         if id < known_below && (record.kind != RecordKind::CreateFamily || position < known_until) {
             return;
         }
-        state.marks.next_family = state.marks.next_family.max(id.saturating_add(1));
+        let name = if id == PREPARED_FAMILY {
+            PREPARED_FAMILY_NAME.into()
+        } else {
+            state.marks.next_family = state.marks.next_family.max(id + 1);
+            format!("family-{id}")
+        };
         let cells = BTreeMap::from([(None, CellImage::default())]);
-        let nameless = || FamilyImage { name: format!("family-{id}"), comparator: None, cells };
+        let nameless = || FamilyImage { name, comparator: None, cells };
         let family = state.families.entry(id).or_insert_with(nameless);
         if record.kind == RecordKind::CreateFamily {
             family.name = String::from_utf8_lossy(record.key).into();

@@ -51,10 +51,13 @@ pub(crate) fn repair(
         max_mapped_bytes: 0,
         error_if_exists: false,
         require_all_families: false,
+        log_retention_time: std::time::Duration::ZERO,
+        log_retention_bytes: 0,
         ..options
     };
     let found = salvage_control(dir, &options)?;
-    let families = found.state.families.values().map(|family| with_comparator(family, comparators));
+    let families =
+        found.state.visible_families().map(|family| with_comparator(family, comparators));
     let families = families.collect::<Result<Wanted>>()?;
 
     let context = Context::open(

@@ -98,7 +98,7 @@ pub(super) fn rebuild(
         log.dir().open_to_write(FileName::Segment(start))?.sync()?;
     }
     context.unsynced.sync()?;
-    let mut rebuilt = ControlState::capture(context, &tables, history.end.position, state.marks);
+    let mut rebuilt = ControlState::capture(context, &tables, history.end.position, state);
     rebuilt.segments = history.segments.iter().copied().collect();
     Ok((rebuilt, losses))
 }

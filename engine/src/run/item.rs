@@ -47,7 +47,7 @@ impl<'a> Item<'a> {
         let kind = match record.kind {
             RecordKind::Put => Kind::Put,
             RecordKind::Merge => Kind::Merge,
-            RecordKind::Delete => Kind::Delete,
+            RecordKind::Delete | RecordKind::SingleDelete => Kind::Delete,
             _ => return None,
         };
         let is_short = !record.compressed && record.value.len() <= inline_len;

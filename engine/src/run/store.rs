@@ -16,6 +16,8 @@ pub(crate) struct IndexStore {
     unsynced: Arc<Unsynced>,
     budget: Arc<Budget>,
     file_size: u64,
+    /// Held from reserving to writing, so that a file never changes once the next has been begun.
+    appending: Mutex<()>,
     files: Mutex<Files>,
 }
 
@@ -41,15 +43,19 @@ impl IndexStore {
         file_size: u64,
         next_number: u64,
     ) -> Result<Self> {
-        let mut files = Files { by_number: BTreeMap::new(), next_number, open: None };
-        for name in pool.dir().files()? {
-            if let FileName::Index(number) = name {
-                files.by_number.insert(number, pool.existing(name)?);
-                files.next_number = files.next_number.max(number.saturating_add(1));
-            }
-        }
+        let number_of = |name| if let FileName::Index(number) = name { Some(number) } else { None };
+        let by_number = BTreeMap::from_iter(pool.list(number_of)?);
+        let after_last = by_number.keys().next_back().map_or(0, |last| last.saturating_add(1));
+        let files = Files { by_number, next_number: next_number.max(after_last), open: None };
         let (pool, unsynced, budget) = (pool.clone(), unsynced.clone(), budget.clone());
-        Ok(Self { pool, unsynced, budget, file_size, files: Mutex::new(files) })
+        Ok(Self {
+            pool,
+            unsynced,
+            budget,
+            file_size,
+            appending: Mutex::new(()),
+            files: Mutex::new(files),
+        })
     }
 
     /// A run that the control file cites. Nothing of it is read yet.
@@ -66,6 +72,7 @@ impl IndexStore {
 
     /// Writes a run's bytes. They are durable after the next sync of the unsynced files.
     pub(super) fn append(&self, info: RunInfo, bytes: &[u8], order: &KeyOrder) -> Result<Run> {
+        let _appending = self.appending.lock();
         let (open, offset) = self.reserve(bytes.len() as u64)?;
         self.unsynced.write(&open.file, offset, bytes)?;
         Ok(Run::new(
@@ -122,14 +129,14 @@ impl IndexStore {
         self.files.lock().by_number.iter().map(|(&number, file)| (number, file.size())).collect()
     }
 
-    /// Deletes the files that neither the durable control file nor any run in memory uses.
-    pub(crate) fn remove_unused(&self, cited: &BTreeSet<u64>) -> Result<()> {
+    /// Forgets the files that are neither `cited` nor used by a run in memory, and returns them.
+    pub(crate) fn take_unused(&self, cited: &BTreeSet<u64>) -> Vec<FileName> {
         let mut unused = Vec::new();
         self.files.lock().by_number.retain(|number, file| {
             let in_use = cited.contains(number) || Arc::strong_count(file) > 1;
             unused.extend((!in_use).then(|| file.clone()));
             in_use
         });
-        unused.iter().try_for_each(|file| self.pool.dir().remove(file.name()))
+        unused.iter().map(|file| file.name()).collect()
     }
 }

@@ -8,6 +8,11 @@ use parking_lot::Mutex;
 use super::Table;
 use crate::FamilyId;
 
+/// The column family that holds prepared transactions by name. It is created with the first of them,
+/// and the application never sees it.
+pub(crate) const PREPARED_FAMILY: FamilyId = FamilyId::MAX;
+pub(crate) const PREPARED_FAMILY_NAME: &str = "\0prepared transactions";
+
 pub(crate) struct Catalog {
     live: ArcSwap<Tables>,
     /// Dropped, but perhaps still read through a handle or a cursor. Until the last of those goes
@@ -19,6 +24,11 @@ pub(crate) struct Catalog {
 pub(crate) struct Tables(pub Vec<Arc<Table>>);
 
 impl Tables {
+    /// Those that the application knows.
+    pub(crate) fn visible(&self) -> impl Iterator<Item = &Arc<Table>> {
+        self.0.iter().filter(|table| table.id != PREPARED_FAMILY)
+    }
+
     #[inline]
     pub(crate) fn get(&self, id: FamilyId) -> Option<&Arc<Table>> {
         // Until a family is dropped, an id is also an index.
@@ -45,7 +55,8 @@ impl Catalog {
     }
 
     /// Makes `tables` the live ones. Any that was live and is not among them is dropped.
-    pub(crate) fn replace(&self, tables: Vec<Arc<Table>>) {
+    pub(crate) fn replace(&self, mut tables: Vec<Arc<Table>>) {
+        tables.sort_by_key(|table| table.id);
         let mut dropped = self.dropped.lock();
         let tables = Arc::new(Tables(tables));
         let before = self.live.swap(tables.clone());

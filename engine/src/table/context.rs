@@ -1,12 +1,12 @@
 //! What the tables of one database share.
 
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, OnceLock};
 
 use super::flusher::Requests;
 use super::snapshots::Snapshots;
 use crate::base::{Budget, Health};
-use crate::fs::{Dir, FilePool, Unsynced};
+use crate::fs::{Dir, FilePool, Pin, Unsynced};
 use crate::log::Log;
 use crate::run::IndexStore;
 use crate::{Options, Result};
@@ -22,6 +22,8 @@ pub(crate) struct Context {
     pub snapshots: Snapshots,
     pub requests: Requests,
     pub counters: Counters,
+    /// Set if the files are another opener's. Whatever can read them keeps them there.
+    pub pin: OnceLock<Pin>,
 }
 
 /// Totals since the database was opened. None is touched by an ordinary read or write.
@@ -65,6 +67,7 @@ impl Context {
             snapshots: Snapshots::default(),
             requests: Requests::default(),
             counters: Counters::default(),
+            pin: OnceLock::new(),
         }))
     }
 }

@@ -22,6 +22,8 @@ pub(super) struct DirtyBuffer {
     entries: Buffer,
     count: usize,
     operand_count: usize,
+    /// The sum of the entries' [`Item::weight`].
+    pub weight: u64,
     /// Shared so that a scan can keep them after it has released the cell.
     pub tombstones: Option<Arc<Tombstones>>,
     index: SlotIndex,
@@ -161,6 +163,7 @@ impl DirtyBuffer {
             entries,
             count: 0,
             operand_count: 0,
+            weight: 0,
             tombstones: None,
             index,
             charge: Charge::dirty(budget),
@@ -174,6 +177,7 @@ impl DirtyBuffer {
             key_len + item.write(&mut room[key_len..])
         });
         self.count += 1;
+        self.weight += item.weight(key.len());
         self.operand_count += usize::from(item.kind == Kind::Merge);
     }
 

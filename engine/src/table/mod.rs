@@ -5,9 +5,11 @@
 
 mod catalog;
 mod cell;
+mod conflict;
 mod context;
 mod directory;
 mod dirty;
+mod estimate;
 mod flusher;
 mod lookup;
 mod merger;
@@ -26,16 +28,17 @@ use std::sync::{Arc, Weak};
 use arc_swap::ArcSwap;
 use parking_lot::{Mutex, RwLockReadGuard};
 
-pub(crate) use catalog::{Catalog, Tables};
+pub(crate) use catalog::{Catalog, PREPARED_FAMILY, PREPARED_FAMILY_NAME, Tables};
 pub(crate) use cell::{Cell, CellImage, Residency};
 pub(crate) use context::Context;
+pub use estimate::Estimate;
 pub(crate) use flusher::{Request, flush_below, flush_largest, horizon, serve_requests};
 pub(crate) use lookup::Chain;
 pub(crate) use policy::MAX_GARBAGE_SHARE;
 pub(crate) use residency::balance_memory;
 pub(crate) use rewrite::Mover;
 pub(crate) use scan::Rows;
-pub(crate) use snapshots::Registration;
+pub(crate) use snapshots::{Interest, Registration};
 
 use self::cell::CellState;
 use self::directory::Directory;

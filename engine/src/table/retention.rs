@@ -15,6 +15,8 @@ pub(super) struct Retention<'a> {
     pub table: &'a Table,
     /// Ascending. Every input is published, so a reader that comes later sees them all.
     pub readers: Vec<u64>,
+    /// Deletes from this version on stay even if they hide nothing: a transaction may ask.
+    pub conflicts_from: u64,
     /// The newest version in the runs that stay below the output, or `None` if there are none.
     pub below: Option<u64>,
     /// Those of all the inputs.
@@ -112,7 +114,9 @@ impl Retention<'_> {
             }
             start = end;
         }
-        while self.below.is_none() && count > 0 && items[count - 1].kind == Kind::Delete {
+        let is_idle =
+            |item: &HeldItem| item.kind == Kind::Delete && item.version < self.conflicts_from;
+        while self.below.is_none() && count > 0 && is_idle(&items[count - 1]) {
             count -= 1;
         }
         Ok(Kept { count, garbage: self.garbage_among(key, &items[..count]) })

@@ -151,6 +151,7 @@ impl Table {
         let retention = Retention {
             table: self,
             readers: self.context.snapshots.positions(),
+            conflicts_from: self.context.snapshots.conflicts_from(),
             below: older.first().map(|run| run.info.newest),
             tombstones: Tombstones::indexed(
                 &self.order,

@@ -13,14 +13,23 @@ const SHARDS: usize = 16;
 
 /// Sharded by thread, because every cursor registers here.
 #[derive(Default)]
-pub(crate) struct Snapshots([Padded<Mutex<Vec<u64>>>; SHARDS]);
+pub(crate) struct Snapshots([Padded<Mutex<Vec<(u64, Interest)>>>; SHARDS]);
+
+/// What a reader needs kept.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Interest {
+    /// The versions that it sees.
+    Values,
+    /// Those, and a trace of every later write.
+    Conflicts,
+}
 
 impl Snapshots {
     /// The positions of all registered readers, ascending. A reader that this misses will be at or
     /// above the watermark as it stood before the call.
     pub(crate) fn positions(&self) -> Vec<u64> {
         let mut positions = Vec::new();
-        self.0.iter().for_each(|shard| positions.extend_from_slice(&shard.lock()));
+        self.0.iter().for_each(|shard| positions.extend(shard.lock().iter().map(|&(at, _)| at)));
         positions.sort_unstable();
         positions.dedup();
         positions
@@ -28,11 +37,19 @@ impl Snapshots {
 
     /// Every reader, now or later, sees all published versions below this.
     pub(crate) fn oldest(&self) -> u64 {
-        self.0
-            .iter()
-            .filter_map(|shard| shard.lock().iter().copied().min())
-            .min()
-            .unwrap_or(u64::MAX)
+        self.oldest_with(|_| true)
+    }
+
+    /// No reader, now or later, will look for a conflict with a published write below this.
+    pub(crate) fn conflicts_from(&self) -> u64 {
+        self.oldest_with(|interest| interest == Interest::Conflicts)
+    }
+
+    fn oldest_with(&self, counts: impl Fn(Interest) -> bool) -> u64 {
+        let oldest_in = |shard: &[(u64, Interest)]| {
+            shard.iter().filter(|&&(_, interest)| counts(interest)).map(|&(at, _)| at).min()
+        };
+        self.0.iter().filter_map(|shard| oldest_in(&shard.lock())).min().unwrap_or(u64::MAX)
     }
 }
 
@@ -40,27 +57,29 @@ impl Snapshots {
 pub(crate) struct Registration {
     pub context: Arc<Context>,
     pub watermark: Watermark,
+    pub interest: Interest,
     shard: usize,
 }
 
 impl Registration {
-    pub(crate) fn new(context: &Arc<Context>) -> Self {
+    pub(crate) fn new(context: &Arc<Context>, interest: Interest) -> Self {
         static NEXT_SHARD: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static SHARD: usize = NEXT_SHARD.fetch_add(1, Relaxed) % SHARDS);
         let shard = SHARD.with(|shard| *shard);
         // Read under the lock, or a flush could come between the reading and the registering.
-        let mut positions = context.snapshots.0[shard].lock();
+        let mut readers = context.snapshots.0[shard].lock();
         let watermark = context.log.publication.watermark();
-        positions.push(watermark.position);
-        Self { context: context.clone(), watermark, shard }
+        readers.push((watermark.position, interest));
+        Self { context: context.clone(), watermark, interest, shard }
     }
 }
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        let mut positions = self.context.snapshots.0[self.shard].lock();
-        if let Some(index) = positions.iter().rposition(|&at| at == self.watermark.position) {
-            positions.swap_remove(index);
+        let mut readers = self.context.snapshots.0[self.shard].lock();
+        let own = (self.watermark.position, self.interest);
+        if let Some(index) = readers.iter().rposition(|&reader| reader == own) {
+            readers.swap_remove(index);
         }
     }
 }
