@@ -1,6 +1,6 @@
 //! Filters that remove or change stored values, in the background and in `compact_range`.
 
-use std::ffi::CStr;
+use std::ffi::{CStr, CString};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
@@ -44,6 +44,27 @@ pub trait CompactionFilter {
 pub trait CompactionFilterFn: FnMut(u32, &[u8], &[u8]) -> Decision {}
 
 impl<F> CompactionFilterFn for F where F: FnMut(u32, &[u8], &[u8]) -> Decision + Send + 'static {}
+
+/// A function with a name, which makes it a [`CompactionFilter`].
+pub struct CompactionFilterCallback<F>
+where
+    F: CompactionFilterFn,
+{
+    /// The name, which is not stored.
+    pub name: CString,
+    /// Judges one entry.
+    pub filter_fn: F,
+}
+
+impl<F: CompactionFilterFn> CompactionFilter for CompactionFilterCallback<F> {
+    fn filter(&mut self, level: u32, key: &[u8], value: &[u8]) -> Decision {
+        (self.filter_fn)(level, key, value)
+    }
+
+    fn name(&self) -> &CStr {
+        &self.name
+    }
+}
 
 /// One function that every sweep shares, a call at a time.
 pub(crate) struct SharedFilter<F>(Arc<Mutex<F>>);

@@ -5,13 +5,15 @@ use std::fs;
 use std::path::{Component, Path, PathBuf};
 use std::sync::Arc;
 
+use tempfile::TempDir;
+
 use crate::{Error, ErrorKind};
 
 /// The file system that databases and backups live in. Clones are the same one.
 #[derive(Clone)]
 pub struct Env {
     /// What stands for `/` in a private file system.
-    private_root: Option<Arc<Path>>,
+    private_root: Option<Arc<TempDir>>,
 }
 
 pub(crate) static REAL_ENV: Env = Env { private_root: None };
@@ -20,6 +22,14 @@ impl Env {
     /// The machine's own file system.
     pub fn new() -> Result<Self, Error> {
         Ok(REAL_ENV.clone())
+    }
+
+    /// A private file system, which starts empty and goes with its last user. Its files are in a
+    /// temporary directory, and not on the heap.
+    pub fn mem_env() -> Result<Self, Error> {
+        let root = TempDir::with_prefix("tidewal-")
+            .map_err(|error| Error::new(ErrorKind::IOError, error))?;
+        Ok(Self { private_root: Some(Arc::new(root)) })
     }
 
     no_effect! {
@@ -49,9 +59,10 @@ impl Env {
                 Component::Prefix(_) | Component::RootDir | Component::CurDir => {}
             }
         }
-        let path = root.join(inside);
+        let root = root.path();
+        let path = root.join(&inside);
         // RocksDB's memory file system takes a file in any directory, made or not.
-        fs::create_dir_all(path.parent().unwrap_or(&path)).map_err(|error| {
+        fs::create_dir_all(root.join(inside.parent().unwrap_or(&inside))).map_err(|error| {
             Error::new(ErrorKind::IOError, format_args!("{}: {error}", path.display()))
         })?;
         Ok(path)

@@ -100,6 +100,12 @@ impl Error {
         Self::new(ErrorKind::NotSupported, format_args!("Tidewal does not support {option}"))
     }
 
+    /// Refuses a call or an option that belongs to user-defined timestamps.
+    #[cold]
+    pub(crate) fn timestamps(call: &str) -> Self {
+        Self::unsupported(format_args!("user-defined timestamps ({call})"))
+    }
+
     /// Not a `From` impl: a second one would break type inference in programs that use `?`.
     #[cold]
     pub(crate) fn from_engine(error: engine::Error) -> Self {

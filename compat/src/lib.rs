@@ -40,6 +40,7 @@ macro_rules! no_effect {
 
 pub mod backup;
 mod c_str;
+pub mod checkpoint;
 mod column_family;
 pub mod compaction_filter;
 pub mod compaction_filter_factory;
@@ -52,7 +53,9 @@ mod iterator;
 pub mod merge_operator;
 mod migrate_command;
 mod options;
+pub mod perf;
 mod pinnable_slice;
+pub mod properties;
 mod raw_iterator;
 mod slice_transform;
 mod snapshot;
@@ -61,8 +64,10 @@ pub mod statistics;
 pub mod store;
 mod thread_safety;
 mod transactions;
+mod ttl;
 #[cfg(feature = "typed")]
 pub mod typed;
+mod wal_iterator;
 mod write_batch;
 
 pub use tidewal_engine as engine;
@@ -74,7 +79,8 @@ pub use crate::column_family::{
 };
 pub use crate::compaction_filter::Decision as CompactionDecision;
 pub use crate::db::{
-    DB, DBAccess, DBCommon, DBWithThreadMode, MultiThreaded, SingleThreaded, ThreadMode,
+    DB, DBAccess, DBCommon, DBWithThreadMode, LiveFile, MultiThreaded, Range, SingleThreaded,
+    ThreadMode,
 };
 pub use crate::env::Env;
 pub use crate::error::{Error, ErrorKind};
@@ -85,16 +91,18 @@ pub use crate::options::{
     BlockBasedIndexType, BlockBasedOptions, BlockBasedTablePinningTier, BottommostLevelCompaction,
     Cache, ChecksumType, CompactOptions, CompactionPri, CuckooTableOptions, DBCompactionStyle,
     DBCompressionType, DBPath, DBRecoveryMode, DataBlockIndexType, FifoCompactOptions,
-    FlushOptions, KeyEncodingType, LogLevel, LruCacheOptions, MemtableFactory, Options,
+    FlushOptions, InfoLogger, KeyEncodingType, LogLevel, LruCacheOptions, MemtableFactory, Options,
     PlainTableFactoryOptions, ReadOptions, ReadTier, UniversalCompactOptions,
-    UniversalCompactionStopStyle, WriteBufferManager, WriteOptions,
+    UniversalCompactionStopStyle, WaitForCompactOptions, WriteBufferManager, WriteOptions,
 };
+pub use crate::perf::{PerfContext, PerfMetric, PerfStatsLevel};
 pub use crate::pinnable_slice::DBPinnableSlice;
 pub use crate::raw_iterator::{DBRawIterator, DBRawIteratorWithThreadMode};
 pub use crate::slice_transform::SliceTransform;
 pub use crate::snapshot::{Snapshot, SnapshotWithThreadMode};
 pub use crate::sst::*;
 pub use crate::transactions::*;
+pub use crate::wal_iterator::DBWALIterator;
 pub use crate::write_batch::{
     WriteBatch, WriteBatchIterator, WriteBatchIteratorCf, WriteBatchWithTransaction,
 };

@@ -19,9 +19,12 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+use std::ffi::CString;
 use std::slice;
+use std::time::Instant;
 
 use crate::engine;
+use crate::perf::{self, PerfMetric};
 
 /// Combines a key's value, if it has one, with its operands. `None` means that it cannot.
 pub trait MergeFn:
@@ -92,17 +95,25 @@ impl<'a> Iterator for MergeOperandsIter<'a> {
     }
 }
 
-pub(crate) struct MergeFns<F, PF> {
-    pub(crate) full: F,
-    pub(crate) partial: PF,
+/// A merge operator's name and functions.
+pub struct MergeOperatorCallback<F: MergeFn, PF: MergeFn> {
+    /// The name, which is not stored.
+    pub name: CString,
+    /// Applies operands to a value.
+    pub full_merge_fn: F,
+    /// Combines operands into one.
+    pub partial_merge_fn: PF,
 }
 
-impl<F: MergeFn, PF: MergeFn> engine::MergeOperator for MergeFns<F, PF> {
+impl<F: MergeFn, PF: MergeFn> engine::MergeOperator for MergeOperatorCallback<F, PF> {
     fn full_merge(&self, key: &[u8], base: Option<&[u8]>, operands: &[&[u8]]) -> Option<Vec<u8>> {
-        (self.full)(key, base, &MergeOperands::new(operands))
+        let started = perf::is_timing().then(Instant::now);
+        let merged = (self.full_merge_fn)(key, base, &MergeOperands::new(operands));
+        perf::add_time(PerfMetric::MergeOperatorTimeNanos, started);
+        merged
     }
 
     fn partial_merge(&self, key: &[u8], operands: &[&[u8]]) -> Option<Vec<u8>> {
-        (self.partial)(key, None, &MergeOperands::new(operands))
+        (self.partial_merge_fn)(key, None, &MergeOperands::new(operands))
     }
 }

@@ -1,5 +1,8 @@
 //! Views of a database that never change.
 
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use crate::db::Listing;
 use crate::{
     AsColumnFamilyRef, ColumnFamily, DB, DBAccess, DBIteratorWithThreadMode, DBPinnableSlice,
     DBRawIteratorWithThreadMode, Error, IteratorMode, ReadOptions, engine,
@@ -12,22 +15,26 @@ pub type Snapshot<'a> = SnapshotWithThreadMode<'a, DB>;
 /// call of the same name, made at that moment.
 pub struct SnapshotWithThreadMode<'a, D: DBAccess> {
     db: &'a D,
-    pub(crate) view: engine::Snapshot,
+    /// `None` reads the present, as the snapshot of a transaction that has set none does.
+    pub(crate) view: Option<engine::Snapshot>,
+    _listing: Option<Listing>,
 }
+
+// It never changes, so a panic cannot leave it half changed.
+impl<D: DBAccess> UnwindSafe for SnapshotWithThreadMode<'_, D> {}
+impl<D: DBAccess> RefUnwindSafe for SnapshotWithThreadMode<'_, D> {}
 
 impl<'a, D: DBAccess> SnapshotWithThreadMode<'a, D> {
     /// Takes a snapshot of `db` now.
     pub fn new(db: &'a D) -> Self {
-        Self::at(db, db.create_snapshot())
-    }
-
-    pub(crate) fn at(db: &'a D, view: engine::Snapshot) -> Self {
-        Self { db, view }
+        let view = db.create_snapshot();
+        let listing = view.as_ref().map(|view| db.store().snapshots.list(view.sequence()));
+        Self { db, view, _listing: listing }
     }
 
     /// The number of operations that had been written when the snapshot was taken.
     pub fn sequence_number(&self) -> u64 {
-        self.view.sequence()
+        self.view.as_ref().map_or_else(|| self.db.store().database.sequence(), |it| it.sequence())
     }
 
     /// Iterates over the default column family.

@@ -15,8 +15,9 @@ pub trait DBAccess: Sync {
         &self.store().default_handle.family
     }
 
+    /// `None` makes a snapshot that reads the present.
     #[doc(hidden)]
-    fn create_snapshot(&self) -> Snapshot;
+    fn create_snapshot(&self) -> Option<Snapshot>;
 
     #[doc(hidden)]
     fn create_cursor(&self, family: &Family, bounds: Bounds, at: Option<&Snapshot>) -> Cursor;
@@ -79,8 +80,8 @@ impl<T: ThreadMode, D: DBInner> DBAccess for DBCommon<T, D> {
         self.inner.store()
     }
 
-    fn create_snapshot(&self) -> Snapshot {
-        self.tidewal().snapshot()
+    fn create_snapshot(&self) -> Option<Snapshot> {
+        Some(self.tidewal().snapshot())
     }
 
     fn create_cursor(&self, family: &Family, bounds: Bounds, at: Option<&Snapshot>) -> Cursor {

@@ -14,6 +14,9 @@ use crate::{AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, Error, Options};
 pub trait ThreadMode: Send + Sync {
     #[doc(hidden)]
     fn with_families(families: Vec<ColumnFamily>) -> Self;
+
+    #[doc(hidden)]
+    fn drop_all_cfs_internal(&mut self);
 }
 
 /// Handles are plain references, and making or dropping a column family takes `&mut self`.
@@ -29,11 +32,19 @@ impl ThreadMode for SingleThreaded {
     fn with_families(families: Vec<ColumnFamily>) -> Self {
         Self(by_name(families, identity))
     }
+
+    fn drop_all_cfs_internal(&mut self) {
+        self.0.clear();
+    }
 }
 
 impl ThreadMode for MultiThreaded {
     fn with_families(families: Vec<ColumnFamily>) -> Self {
         Self(RwLock::new(by_name(families, BoundColumnFamily::new)))
+    }
+
+    fn drop_all_cfs_internal(&mut self) {
+        self.0.get_mut().clear();
     }
 }
 

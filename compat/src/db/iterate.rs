@@ -65,13 +65,14 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         self.iterator_cf(cf_handle, mode)
     }
 
-    /// Iterates forwards from `prefix`. As in RocksDB without a prefix extractor, it goes on past
-    /// the keys that have the prefix; a [`PrefixRange`](crate::PrefixRange) stops there.
+    /// Iterates forwards from `prefix`, over the keys that the
+    /// [extractor](crate::Options::set_prefix_extractor) gives the same prefix. With no extractor
+    /// it goes on to the end, as in RocksDB; a [`PrefixRange`](crate::PrefixRange) needs none.
     pub fn prefix_iterator<'a: 'b, 'b, P: AsRef<[u8]>>(
         &'a self,
         prefix: P,
     ) -> DBIteratorWithThreadMode<'b, Self> {
-        self.iterator(IteratorMode::From(prefix.as_ref(), Direction::Forward))
+        self.prefix_iterator_cf(&self.store().default_handle, prefix)
     }
 
     /// [`prefix_iterator`](Self::prefix_iterator) in a column family.
@@ -80,7 +81,10 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         cf_handle: &impl AsColumnFamilyRef,
         prefix: P,
     ) -> DBIteratorWithThreadMode<'a, Self> {
-        self.iterator_cf(cf_handle, IteratorMode::From(prefix.as_ref(), Direction::Forward))
+        let mut readopts = ReadOptions::default();
+        readopts.set_prefix_same_as_start(true);
+        let mode = IteratorMode::From(prefix.as_ref(), Direction::Forward);
+        self.iterator_cf_opt(cf_handle, readopts, mode)
     }
 
     /// A raw iterator over the default column family.

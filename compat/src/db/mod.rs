@@ -2,12 +2,19 @@
 
 mod access;
 mod families;
+mod fifo;
+mod files;
+mod gauge;
 mod iterate;
 mod maintain;
 mod open;
+mod open_modes;
+mod property;
 mod read;
 mod rules;
+mod settings;
 mod store;
+mod timestamps;
 mod write;
 
 use std::fmt;
@@ -15,6 +22,8 @@ use std::path::{Path, PathBuf};
 
 pub use self::access::DBAccess;
 pub use self::families::{MultiThreaded, SingleThreaded, ThreadMode};
+pub use self::files::{LiveFile, Range};
+pub(crate) use self::gauge::{Gauge, Listing};
 pub(crate) use self::open::Access;
 pub(crate) use self::rules::Rules;
 pub(crate) use self::store::Store;

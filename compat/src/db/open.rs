@@ -3,11 +3,14 @@
 use std::collections::HashMap;
 use std::fs;
 use std::path::Path;
+use std::time::Duration;
 
+use super::store::Opening;
 use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Rules, Store, ThreadMode};
 use crate::engine::{self, Database};
 use crate::{
-    ColumnFamily, ColumnFamilyDescriptor, DEFAULT_COLUMN_FAMILY_NAME, Error, ErrorKind, Options,
+    ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Error,
+    ErrorKind, Options, comparator,
 };
 
 impl<T: ThreadMode> DBWithThreadMode<T> {
@@ -30,7 +33,7 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         I: IntoIterator<Item = N>,
         N: AsRef<str>,
     {
-        Self::open_cf_with_opts(opts, path, cfs.into_iter().map(|name| (name, Options::default())))
+        Self::open_cf_descriptors(opts, path, with_default_options(cfs))
     }
 
     /// [`open_cf_descriptors`](Self::open_cf_descriptors) with pairs of name and options.
@@ -40,9 +43,7 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         I: IntoIterator<Item = (N, Options)>,
         N: AsRef<str>,
     {
-        let describe =
-            |(name, options): (N, _)| ColumnFamilyDescriptor::new(name.as_ref(), options);
-        Self::open_cf_descriptors(opts, path, cfs.into_iter().map(describe))
+        Self::open_cf_descriptors(opts, path, with_options(cfs))
     }
 
     /// Opens a database. `cfs` must name every column family but the default one, which gets
@@ -54,16 +55,51 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         P: AsRef<Path>,
         I: IntoIterator<Item = ColumnFamilyDescriptor>,
     {
-        Self::open_as(opts, path.as_ref(), cfs, Access::ReadWrite, |store| {
-            Ok(DBWithThreadModeInner(store))
-        })
+        Self::open_plain(opts, path.as_ref(), cfs, Access::ReadWrite)
+    }
+
+    pub(super) fn open_plain(
+        opts: &Options,
+        path: &Path,
+        cfs: impl IntoIterator<Item = ColumnFamilyDescriptor>,
+        access: Access,
+    ) -> Result<Self, Error> {
+        Self::open_as(opts, path, cfs, access, |store| Ok(DBWithThreadModeInner(store)))
     }
 }
 
+pub(crate) fn with_options(
+    cfs: impl IntoIterator<Item = (impl AsRef<str>, Options)>,
+) -> impl Iterator<Item = ColumnFamilyDescriptor> {
+    cfs.into_iter().map(|(name, options)| ColumnFamilyDescriptor::new(name.as_ref(), options))
+}
+
+pub(crate) fn with_default_options(
+    names: impl IntoIterator<Item = impl AsRef<str>>,
+) -> impl Iterator<Item = ColumnFamilyDescriptor> {
+    with_options(names.into_iter().map(|name| (name, Options::default())))
+}
+
 /// What an opening may do, and how it treats values.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Access {
     ReadWrite,
+    WithTtl(Duration),
+    ReadOnly,
+    Secondary,
+}
+
+impl Access {
+    /// The time to live of a family that asks for `wish`: zero for never, and `None` where values
+    /// have no stamps.
+    pub(super) fn ttl_for(self, wish: ColumnFamilyTtl) -> Option<Duration> {
+        let Self::WithTtl(of_database) = self else { return None };
+        Some(match wish {
+            ColumnFamilyTtl::Disabled => Duration::ZERO,
+            ColumnFamilyTtl::Duration(ttl) => ttl,
+            ColumnFamilyTtl::SameAsDb => of_database,
+        })
+    }
 }
 
 impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
@@ -83,28 +119,25 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
 
     /// The names of a database's column families, oldest first. The database may be open.
     pub fn list_cf<P: AsRef<Path>>(opts: &Options, path: P) -> Result<Vec<String>, Error> {
-        Database::list_families(opts.env().resolve(path.as_ref())?).map_err(|error| match error {
-            engine::Error::NotFound { path } => Error::new(
-                ErrorKind::IOError,
-                format!("No such file or directory: {} holds no database", path.display()),
-            ),
-            error => Error::from_engine(error),
-        })
+        Database::list_families(opts.env().resolve(path.as_ref())?).map_err(reading_error)
     }
 
     /// Salvages what can be read of a damaged database that is not open. Copies of the damaged
     /// files are kept in its subdirectory `damaged`.
     ///
-    /// What was lost is logged through `tracing`; [`Database::repair`] returns it as a report.
+    /// It needs the comparator of every column family. It takes that of `opts`, and then any with
+    /// the right name that other options in this process hold.
+    ///
+    /// What was lost is logged; [`Database::repair`] returns it as a report.
     pub fn repair<P: AsRef<Path>>(opts: &Options, path: P) -> Result<(), Error> {
-        let comparator = opts.for_family(DEFAULT_COLUMN_FAMILY_NAME)?.comparator;
-        let report = Database::repair(
-            opts.env().resolve(path.as_ref())?,
-            opts.for_database(&[])?,
-            comparator.as_slice(),
-        );
+        let mut comparators =
+            Vec::from_iter(opts.for_family(DEFAULT_COLUMN_FAMILY_NAME)?.comparator);
+        comparators.extend(comparator::all_in_use());
+        comparators.push(comparator::reverse_bytewise());
+        let path = opts.env().resolve(path.as_ref())?;
+        let report = Database::repair(path, opts.for_database(&[])?, &comparators);
         for loss in report.map_err(Error::from_engine)?.losses {
-            tracing::warn!(%loss, "repair could not restore everything");
+            opts.logger.warn(format_args!("repair could not restore everything: {loss}"));
         }
         Ok(())
     }
@@ -116,44 +149,67 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     }
 }
 
+/// The error of a call that would never make a database.
+fn reading_error(error: engine::Error) -> Error {
+    match error {
+        engine::Error::NotFound { path } => Error::new(
+            ErrorKind::IOError,
+            format!("No such file or directory: {} holds no database", path.display()),
+        ),
+        error => Error::from_engine(error),
+    }
+}
+
 fn open_store(
     opts: &Options,
     path: &Path,
     descriptors: &[ColumnFamilyDescriptor],
-    _access: Access,
+    access: Access,
 ) -> Result<(Store, Vec<ColumnFamily>), Error> {
-    let unlisted = Options::default();
-    let default =
-        (DEFAULT_COLUMN_FAMILY_NAME, if descriptors.is_empty() { opts } else { &unlisted });
-    let listed = descriptors.iter().map(|descriptor| (descriptor.name(), &descriptor.options));
+    let unlisted = if descriptors.is_empty() { opts.clone() } else { Options::default() };
+    let default = ColumnFamilyDescriptor::new(DEFAULT_COLUMN_FAMILY_NAME, unlisted);
     let (mut families, mut rules) = (Vec::new(), HashMap::new());
-    for (name, options) in listed.chain([default]) {
+    for descriptor in descriptors.iter().chain([&default]) {
+        let (name, ttl) = (descriptor.name(), access.ttl_for(descriptor.ttl()));
         // The first mention of a name counts.
         if !rules.contains_key(name) {
-            let (options, its_rules) = Rules::new(name, options)?;
+            let (options, its_rules) = Rules::new(name, &descriptor.options, ttl)?;
             families.push((name.to_owned(), options));
             rules.insert(name, its_rules);
         }
     }
     let options = opts.for_database(descriptors)?;
+    let memory_budget = options.memory_budget;
 
     let path = &opts.env().resolve(path)?;
+    let database = match access {
+        Access::ReadOnly | Access::Secondary => {
+            Database::open_read_only(path, options, families).map_err(reading_error)?
+        }
+        Access::ReadWrite | Access::WithTtl(_) => {
+            open_for_writing(path, options, families, opts.skips_damaged_records)?
+        }
+    };
+    let handle =
+        |family: engine::Family| Some(ColumnFamily { rules: rules.remove(family.name())?, family });
+    let handles: Vec<_> = database.families().into_iter().filter_map(handle).collect();
+    let opening = Opening { options: opts, descriptors, access, memory_budget };
+    Ok((Store::new(database, &handles, &opening)?, handles))
+}
+
+fn open_for_writing(
+    path: &Path,
+    options: engine::Options,
+    families: Vec<(String, engine::FamilyOptions)>,
+    would_skip_damage: bool,
+) -> Result<Database, Error> {
     fs::create_dir_all(path).map_err(|error| {
         Error::new(ErrorKind::Unknown, format!("Failed to create RocksDB directory: `{error:?}`."))
     })?;
-    match Database::open(path, options, families) {
-        Ok(database) => {
-            let handle = |family: engine::Family| {
-                Some(ColumnFamily { rules: rules.remove(family.name())?, family })
-            };
-            let handles: Vec<_> = database.families().into_iter().filter_map(handle).collect();
-            Ok((Store::new(database, &handles, opts.env().clone())?, handles))
-        }
-        Err(damage @ engine::Error::Corruption { .. }) if opts.skips_damaged_records() => {
-            Err(Error::unsupported(format_args!(
-                "set_wal_recovery_mode(SkipAnyCorruptedRecord), and found damage: {damage}"
-            )))
-        }
-        Err(error) => Err(Error::from_engine(error)),
-    }
+    Database::open(path, options, families).map_err(|error| match error {
+        engine::Error::Corruption { .. } if would_skip_damage => Error::unsupported(format_args!(
+            "set_wal_recovery_mode(SkipAnyCorruptedRecord), and found damage: {error}"
+        )),
+        error => Error::from_engine(error),
+    })
 }

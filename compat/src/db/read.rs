@@ -128,21 +128,21 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
 
     /// The values of several keys of one column family at one moment, in the order given and
     /// without copies. The keys may be in any order, whatever `sorted_input` says.
-    pub fn batched_multi_get_cf<'a, K, I>(
+    pub fn batched_multi_get_cf<K, I>(
         &self,
         cf: &impl AsColumnFamilyRef,
         keys: I,
         sorted_input: bool,
     ) -> Vec<Result<Option<DBPinnableSlice<'_>>, Error>>
     where
-        K: AsRef<[u8]> + 'a + ?Sized,
-        I: IntoIterator<Item = &'a K>,
+        K: AsRef<[u8]>,
+        I: IntoIterator<Item = K>,
     {
         self.batched_multi_get_cf_opt(cf, keys, sorted_input, &ReadOptions::default())
     }
 
     /// [`batched_multi_get_cf`](Self::batched_multi_get_cf) with options.
-    pub fn batched_multi_get_cf_opt<'a, K, I>(
+    pub fn batched_multi_get_cf_opt<K, I>(
         &self,
         cf: &impl AsColumnFamilyRef,
         keys: I,
@@ -150,8 +150,8 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         readopts: &ReadOptions,
     ) -> Vec<Result<Option<DBPinnableSlice<'_>>, Error>>
     where
-        K: AsRef<[u8]> + 'a + ?Sized,
-        I: IntoIterator<Item = &'a K>,
+        K: AsRef<[u8]>,
+        I: IntoIterator<Item = K>,
     {
         let keys = keys.into_iter().map(|key| (cf.inner(), key));
         self.get_each(keys, readopts, DBPinnableSlice::new)

@@ -1,42 +1,130 @@
 //! The engine with RocksDB's rules applied. Nothing here is generic, so it is compiled once.
 
-use std::collections::BTreeSet;
+use std::collections::BTreeMap;
 use std::ffi::CString;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Instant;
 
-use parking_lot::RwLock;
+use parking_lot::{Mutex, RwLock};
 
-use super::Rules;
-use crate::engine::{self, Database, Family, FamilyId, Op, Value};
+use super::gauge::SnapshotList;
+use super::{Access, Gauge, Rules};
+use crate::engine::{self, Database, Family, FamilyId, FileHold, Op, Value};
+use crate::options::Logger;
+use crate::statistics::Meter;
 use crate::{
-    ColumnFamily, DEFAULT_COLUMN_FAMILY_NAME, Env, Error, ErrorKind, Options, ReadOptions,
-    WriteOptions,
+    ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Env, Error,
+    ErrorKind, Options, ReadOptions, WriteOptions, ttl,
 };
 
 /// An open database.
 pub struct Store {
     pub(crate) default_handle: ColumnFamily,
-    /// The families that have no merge operator. The engine would store merges to them; RocksDB
-    /// refuses, and a batch names its families only by id.
-    unmergeable: RwLock<BTreeSet<FamilyId>>,
-    pub(crate) database: Database,
+    /// By id, which is all that a batch knows of them.
+    pub(super) families: RwLock<BTreeMap<FamilyId, ColumnFamily>>,
+    pub(super) access: Access,
+    /// Whether a family has had FIFO limits since the opening.
+    has_fifo_limits: AtomicBool,
+
+    /// The database's own options, as they are stored.
+    pub(super) spelt_options: String,
+    /// Held to change or store options. Taken before `families`.
+    pub(super) settings_turn: Mutex<()>,
+    pub(crate) allow_ingest_behind: bool,
+    pub(super) memory_budget: usize,
+
+    pub(crate) meter: Meter,
+    pub(crate) gauge: Arc<Gauge>,
+    pub(crate) snapshots: SnapshotList,
+    pub(crate) logger: Logger,
+    pub(super) opened: Instant,
+
+    pub(super) file_holds: Mutex<Vec<FileHold>>,
+    /// Shared with the gauge only, so dropping this closes it.
+    pub(crate) database: Arc<Database>,
     /// Dropped after the database, whose files it may hold.
     pub(crate) env: Env,
+}
+
+/// How a database was opened.
+pub(super) struct Opening<'a> {
+    pub(super) options: &'a Options,
+    pub(super) descriptors: &'a [ColumnFamilyDescriptor],
+    pub(super) access: Access,
+    pub(super) memory_budget: usize,
 }
 
 impl Store {
     pub(super) fn new(
         database: Database,
         handles: &[ColumnFamily],
-        env: Env,
+        &Opening { options, descriptors, access, memory_budget }: &Opening<'_>,
     ) -> Result<Self, Error> {
-        let families = || handles.iter().map(|handle| &handle.family);
-        let default = families().position(|family| family.name() == DEFAULT_COLUMN_FAMILY_NAME);
+        let default = handles.iter().find(|it| it.family.name() == DEFAULT_COLUMN_FAMILY_NAME);
         let default = default.ok_or_else(|| {
             Error::from_engine(engine::Error::FamilyNotFound(DEFAULT_COLUMN_FAMILY_NAME.into()))
         })?;
-        let unmergeable = families().filter(|family| !family.has_merge_operator());
-        let unmergeable = RwLock::new(unmergeable.map(Family::id).collect());
-        Ok(Self { default_handle: handles[default].share(), unmergeable, database, env })
+        let database = Arc::new(database);
+        let store = Self {
+            default_handle: default.share(),
+            families: RwLock::new(handles.iter().map(|it| (it.family.id(), it.share())).collect()),
+            access,
+            has_fifo_limits: handles.iter().any(|it| it.rules.generations.are_limited()).into(),
+            spelt_options: options.spell_database(),
+            settings_turn: Mutex::default(),
+            allow_ingest_behind: options.allow_ingest_behind,
+            memory_budget,
+            meter: Meter(options.statistics.clone()),
+            gauge: options.attach_gauge(descriptors, &database),
+            snapshots: SnapshotList::default(),
+            logger: options.logger.clone(),
+            opened: Instant::now(),
+            file_holds: Mutex::default(),
+            database,
+            env: options.env().clone(),
+        };
+        if store.has_fifo_limits()
+            && let Err(error) = store.restore_generations()
+        {
+            store.logger.warn(format_args!("the ages of FIFO data are lost: {error}"));
+        }
+        store.try_to_save_settings();
+        store.logger.info(format_args!("Tidewal opened {}", store.database.path().display()));
+        Ok(store)
+    }
+
+    /// Whether values end in their time of writing.
+    #[inline]
+    pub(crate) fn has_stamps(&self) -> bool {
+        matches!(self.access, Access::WithTtl(_))
+    }
+
+    /// Whether what it holds can never change.
+    pub(crate) fn is_frozen(&self) -> bool {
+        self.access == Access::ReadOnly
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<(), Error> {
+        if self.database.is_read_only() {
+            return Err(Error::from_engine(engine::Error::ReadOnly));
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(super) fn has_fifo_limits(&self) -> bool {
+        self.has_fifo_limits.load(Relaxed)
+    }
+
+    /// To be called when a family is new, or has new options.
+    pub(super) fn note_limits(&self, handle: &ColumnFamily) {
+        self.has_fifo_limits.fetch_or(handle.rules.generations.are_limited(), Relaxed);
+    }
+
+    /// Every family, in a list that holds no lock.
+    pub(super) fn handles(&self) -> Vec<ColumnFamily> {
+        self.families.read().values().map(ColumnFamily::share).collect()
     }
 
     pub(super) fn create_family(
@@ -48,12 +136,15 @@ impl Store {
             let detail = format!("Failed to convert path to CString when creating cf: {error}");
             return Err(Error::new(ErrorKind::Unknown, detail));
         }
-        let (options, rules) = Rules::new(name, options)?;
+        let (options, rules) =
+            Rules::new(name, options, self.access.ttl_for(ColumnFamilyTtl::Disabled))?;
         let family = self.database.create_family(name, options).map_err(Error::from_engine)?;
-        if !family.has_merge_operator() {
-            self.unmergeable.write().insert(family.id());
-        }
-        Ok(ColumnFamily { family, rules })
+        let handle = ColumnFamily { family, rules };
+        self.families.write().insert(handle.family.id(), handle.share());
+        self.note_limits(&handle);
+        self.try_to_save_settings();
+        self.logger.info(format_args!("Created column family [{name}]"));
+        Ok(handle)
     }
 
     /// Drops the family that has the handle `family` under `name`, if one does.
@@ -65,7 +156,9 @@ impl Store {
             return Err(Error::invalid_argument("Can't drop default column family"));
         }
         self.database.drop_family(family).map_err(Error::from_engine)?;
-        self.unmergeable.write().remove(&family.id());
+        self.families.write().remove(&family.id());
+        self.try_to_save_settings();
+        self.logger.info(format_args!("Dropped column family [{name}]"));
         Ok(())
     }
 
@@ -76,7 +169,29 @@ impl Store {
         key: &[u8],
         options: &ReadOptions,
     ) -> Result<Option<Value>, Error> {
-        self.database.get(family, key, options.view()?).map_err(Error::from_engine)
+        let at = options.view()?;
+        if self.has_stamps() || self.meter.is_on() {
+            return self.get_in_full(family, key, at);
+        }
+        self.database.get(family, key, at).map_err(Error::from_engine)
+    }
+
+    fn get_in_full(
+        &self,
+        family: &Family,
+        key: &[u8],
+        at: Option<&engine::Snapshot>,
+    ) -> Result<Option<Value>, Error> {
+        let measurement = self.meter.start();
+        let found = self.present(self.database.get(family, key, at));
+        measurement.into_iter().for_each(|it| it.get(&found));
+        found
+    }
+
+    /// What the engine found, as the caller is to see it.
+    fn present(&self, found: engine::Result<Option<Value>>) -> Result<Option<Value>, Error> {
+        let found = found.map_err(Error::from_engine)?;
+        if self.has_stamps() { ttl::strip(found) } else { Ok(found) }
     }
 
     /// False only if the key is certainly absent.
@@ -92,8 +207,11 @@ impl Store {
     ) -> Vec<Result<Option<Value>, Error>> {
         match options.view() {
             Ok(at) => {
-                let results = self.database.multi_get(keys, at).into_iter();
-                results.map(|result| result.map_err(Error::from_engine)).collect()
+                let measurement = self.meter.start();
+                let found = self.database.multi_get(keys, at).into_iter();
+                let found: Vec<_> = found.map(|found| self.present(found)).collect();
+                measurement.into_iter().for_each(|it| it.multi_get(&found));
+                found
             }
             Err(error) => vec![Err(error); keys.len()],
         }
@@ -120,13 +238,13 @@ impl Store {
         self.write(ops, options)
     }
 
-    /// Refuses a batch that merges into a family with no merge operator.
+    /// Refuses a batch that merges into a family with no merge operator. The engine would store it.
     pub(crate) fn check_merges(&self, ops: &[Op<'_>]) -> Result<(), Error> {
         let is_merge = |op: &&Op<'_>| matches!(op, Op::Merge { .. });
         let mut merged = ops.iter().filter(is_merge).filter_map(family_of).peekable();
         if merged.peek().is_some() {
-            let unmergeable = self.unmergeable.read();
-            if merged.any(|family| unmergeable.contains(&family)) {
+            let families = self.families.read();
+            if merged.filter_map(|id| families.get(&id)).any(|it| !it.family.has_merge_operator()) {
                 return Err(Error::invalid_argument(
                     "Merge requires `ColumnFamilyOptions::merge_operator != nullptr`",
                 ));
@@ -137,7 +255,8 @@ impl Store {
 
     #[inline]
     pub(crate) fn write(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
-        self.write_with(ops, options, |ops| self.database.write(ops))
+        let write = |ops: &[Op<'_>]| self.write_with(ops, options, |ops| self.database.write(ops));
+        if self.has_stamps() { ttl::with_stamps(ops, write) } else { write(ops) }
     }
 
     /// Applies `options` around `write`, an engine call that stores all of its operations or none.
@@ -151,14 +270,40 @@ impl Store {
         if options.sync && options.disable_wal {
             return Err(Error::invalid_argument("Sync writes has to enable WAL."));
         }
+        let measurement = self.meter.start();
         let written = if options.ignore_missing_column_families {
             write_to_existing_families(ops, &mut write)
         } else {
             write(ops)
         };
-        written
-            .and_then(|()| if options.sync { self.database.sync() } else { Ok(()) })
-            .map_err(Error::from_engine)
+        written.map_err(Error::from_engine)?;
+        if options.sync {
+            self.sync()?;
+        }
+        if let Some(measurement) = measurement {
+            measurement.write(ops);
+        }
+        if self.has_fifo_limits() {
+            self.count_fifo_writes(ops);
+        }
+        Ok(())
+    }
+
+    pub(super) fn sync(&self) -> Result<(), Error> {
+        let measurement = self.meter.start();
+        self.database.sync().map_err(Error::from_engine)?;
+        measurement.into_iter().for_each(|it| it.sync());
+        Ok(())
+    }
+}
+
+impl Drop for Store {
+    fn drop(&mut self) {
+        self.gauge.detach();
+        if let Err(error) = self.age_all_families() {
+            self.logger.warn(format_args!("FIFO compaction failed: {error}"));
+        }
+        self.logger.info(format_args!("Tidewal is closing {}", self.database.path().display()));
     }
 }
 
@@ -183,6 +328,7 @@ fn family_of(op: &Op<'_>) -> Option<FamilyId> {
     match *op {
         Op::Put { family, .. }
         | Op::Delete { family, .. }
+        | Op::SingleDelete { family, .. }
         | Op::Merge { family, .. }
         | Op::DeleteRange { family, .. } => Some(family),
         _ => None,

@@ -2,7 +2,7 @@
 
 use std::ffi::c_int;
 
-use crate::{Error, Options};
+use crate::Options;
 
 /// How RocksDB would arrange its files.
 #[derive(Debug, Copy, Clone, PartialEq, Eq)]
@@ -12,59 +12,76 @@ pub enum DBCompactionStyle {
     Level,
     /// In runs of like size.
     Universal,
-    /// In order of age, deleting the oldest. Accepted only where nothing would be deleted.
+    /// In order of age, deleting the oldest past a size or an age.
     Fifo,
 }
 
-/// The limit of [`DBCompactionStyle::Fifo`].
-#[derive(Default)]
+/// The size limit of [`DBCompactionStyle::Fifo`].
+#[derive(Clone)]
 pub struct FifoCompactOptions {
-    unlimited: bool,
+    pub(super) max_bytes: u64,
+}
+
+impl Default for FifoCompactOptions {
+    fn default() -> Self {
+        Self { max_bytes: 1 << 30 }
+    }
 }
 
 impl FifoCompactOptions {
-    /// The size past which old data is deleted. Only `u64::MAX`, for never, is supported.
+    /// The size past which the oldest data is deleted. The default is 1 GiB.
     pub fn set_max_table_files_size(&mut self, nbytes: u64) {
-        self.unlimited = nbytes == u64::MAX;
+        self.max_bytes = nbytes;
     }
 }
 
 /// The settings that together make RocksDB delete data by itself.
 #[derive(Clone, Default)]
 pub(super) struct Expiry {
-    fifo: bool,
-    unlimited_size: bool,
-    has_ttl: bool,
+    pub(super) is_fifo: bool,
+    pub(super) size: FifoCompactOptions,
+    /// In seconds. 0 is never.
+    pub(super) ttl: u64,
 }
 
-impl Expiry {
-    pub(super) fn check(&self) -> Result<(), Error> {
-        if self.fifo && (self.has_ttl || !self.unlimited_size) {
-            return Err(Error::unsupported(
-                "set_compaction_style(Fifo) with a ttl, or with max_table_files_size below u64::MAX",
-            ));
-        }
-        Ok(())
-    }
+/// When a column family in the FIFO style loses its oldest data.
+#[derive(Clone, Copy)]
+pub(crate) struct FifoLimits {
+    pub(crate) bytes: u64,
+    pub(crate) seconds: u64,
+    /// The bytes that are deleted together.
+    pub(crate) generation_bytes: u64,
 }
 
 impl Options {
-    /// Has no effect, except that opening fails with `NotSupported` for a FIFO style that would
-    /// delete data.
+    /// Only the FIFO style has an effect: the oldest writes are deleted, a write buffer at a time,
+    /// once the family is over its [size](FifoCompactOptions) or they are over their
+    /// [age](Self::set_ttl). With a merge operator and either limit, opening fails with
+    /// `NotSupported`.
     pub fn set_compaction_style(&mut self, style: DBCompactionStyle) {
-        self.expiry.fifo = style == DBCompactionStyle::Fifo;
+        self.expiry.is_fifo = style == DBCompactionStyle::Fifo;
     }
 
     /// See [`set_compaction_style`](Self::set_compaction_style).
     pub fn set_fifo_compaction_options(&mut self, fco: &FifoCompactOptions) {
-        self.expiry.unlimited_size = fco.unlimited;
+        self.expiry.size = fco.clone();
     }
 
-    /// The age at which RocksDB would compact a file, or in the FIFO style, delete it. See
-    /// [`set_compaction_style`](Self::set_compaction_style).
+    /// In the FIFO style, the age at which data is deleted. The default, 0, is never. It has no
+    /// effect in the other styles.
     pub fn set_ttl(&mut self, ttl_secs: u64) {
         // The two greatest values mean "the default" and "never".
-        self.expiry.has_ttl = (1..u64::MAX - 1).contains(&ttl_secs);
+        self.expiry.ttl = if ttl_secs < u64::MAX - 1 { ttl_secs } else { 0 };
+    }
+
+    /// `None` if nothing is ever deleted for its age.
+    pub(crate) fn fifo_limits(&self) -> Option<FifoLimits> {
+        let Expiry { is_fifo, size: FifoCompactOptions { max_bytes }, ttl } = self.expiry;
+        (is_fifo && (max_bytes < u64::MAX || ttl > 0)).then(|| FifoLimits {
+            bytes: max_bytes,
+            seconds: if ttl > 0 { ttl } else { u64::MAX },
+            generation_bytes: self.memory.one_write_buffer() as u64,
+        })
     }
 
     /// Sets six write buffers of a quarter of this size each, and the default compression.
@@ -146,10 +163,31 @@ pub enum BottommostLevelCompaction {
 pub struct CompactOptions(());
 
 impl CompactOptions {
+    /// Accepted, with no effect: no column family has user-defined timestamps.
+    pub fn set_full_history_ts_low<S: Into<Vec<u8>>>(&mut self, _ts: S) {}
+
     no_effect! {
         set_bottommost_level_compaction(lvl: BottommostLevelCompaction);
         set_change_level(v: bool);
         set_exclusive_manual_compaction(v: bool);
         set_target_level(lvl: c_int);
+    }
+}
+
+/// The options of one `wait_for_compact` call.
+#[derive(Default)]
+pub struct WaitForCompactOptions {
+    pub(crate) flush: bool,
+}
+
+impl WaitForCompactOptions {
+    /// Whether to flush first. The default is false.
+    pub fn set_flush(&mut self, v: bool) {
+        self.flush = v;
+    }
+
+    no_effect! {
+        set_abort_on_pause(v: bool);
+        set_timeout(microseconds: u64);
     }
 }

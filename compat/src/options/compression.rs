@@ -55,12 +55,12 @@ impl DBCompressionType {
 /// The codecs that a column family asks for.
 #[derive(Clone)]
 pub(super) struct Codecs {
-    general: DBCompressionType,
+    pub(super) general: DBCompressionType,
     /// Overrides `general` unless empty.
-    per_level: Vec<DBCompressionType>,
-    bottommost: DBCompressionType,
-    blobs: DBCompressionType,
-    has_blobs: bool,
+    pub(super) per_level: Vec<DBCompressionType>,
+    pub(super) bottommost: DBCompressionType,
+    pub(super) blobs: DBCompressionType,
+    pub(super) has_blobs: bool,
 }
 
 impl Default for Codecs {
@@ -130,12 +130,21 @@ impl Options {
         self.codecs.has_blobs = val;
     }
 
+    /// Accepted, with no effect.
+    ///
+    /// # Panics
+    ///
+    /// For a codec other than `None` and `Zstd`, as the `rocksdb` crate does.
+    pub fn set_wal_compression_type(&mut self, t: DBCompressionType) {
+        let is_known = matches!(t, DBCompressionType::None | DBCompressionType::Zstd);
+        assert!(is_known, "{t:?} is not supported for WAL compression");
+    }
+
     no_effect! {
         set_bottommost_compression_options(window_bits: c_int, level: c_int, strategy: c_int, max_dict_bytes: c_int, enabled: bool);
         set_bottommost_zstd_max_train_bytes(value: c_int, enabled: bool);
         set_compression_options(window_bits: c_int, level: c_int, strategy: c_int, max_dict_bytes: c_int);
         set_compression_options_parallel_threads(num: i32);
-        set_wal_compression_type(t: DBCompressionType);
         set_zstd_max_train_bytes(value: c_int);
     }
 }

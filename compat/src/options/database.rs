@@ -5,18 +5,20 @@ use std::num::NonZero;
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
+use std::time::Duration;
 
+use super::Logger;
 use super::compaction::Expiry;
 use super::compression::Codecs;
-use super::memory::{self, Memory};
+use super::memory::Memory;
 use crate::compaction_filter::{CompactionFilterFn, SharedFilter};
 use crate::compaction_filter_factory::{CompactionFilterFactory, SharedFactory};
-use crate::comparator::{CompareFn, CompareWithoutTsFn, NamedComparator};
+use crate::comparator::{self, CompareFn, CompareWithoutTsFn};
 use crate::engine::{self, FamilyOptions, FilterFactory};
 use crate::env::REAL_ENV;
-use crate::merge_operator::{MergeFn, MergeFns};
+use crate::merge_operator::{MergeFn, MergeOperatorCallback};
 use crate::slice_transform::Extractor;
-use crate::thread_safety::AssumeThreadSafe;
+use crate::statistics::Statistics;
 use crate::{CStrLike, ColumnFamilyDescriptor, Env, Error, SliceTransform};
 
 type Tuning = dyn Fn(&mut engine::Options) + Send + Sync;
@@ -25,25 +27,28 @@ type Tuning = dyn Fn(&mut engine::Options) + Send + Sync;
 #[derive(Clone, Default)]
 pub struct Options {
     /// The settings that map one to one.
-    database: engine::Options,
-    family: FamilyOptions,
+    pub(super) database: engine::Options,
+    pub(crate) family: FamilyOptions,
 
     pub(super) env: Option<Env>,
     pub(crate) prefix_extractor: Option<Extractor>,
-    filter_factory: Option<Arc<dyn FilterFactory>>,
+    /// The merge operator as an option string has it, if it is one of RocksDB's own.
+    pub(super) built_in_merge_operator: Option<String>,
+    pub(super) filter_factory: Option<Arc<dyn FilterFactory>>,
     pub(super) codecs: Codecs,
     pub(super) expiry: Expiry,
     pub(super) memory: Memory,
-    max_open_files: Option<usize>,
-    background_jobs: Option<usize>,
+    pub(super) max_open_files: Option<usize>,
+    pub(super) background_jobs: Option<usize>,
+    pub(crate) allow_ingest_behind: bool,
+    pub(crate) statistics: Option<Arc<Statistics>>,
+    pub(crate) logger: Logger,
     tunings: Vec<Arc<Tuning>>,
 
     /// What has to be refused.
     bad_comparator_name: Option<String>,
-    has_timestamps: bool,
-    has_db_paths: bool,
-    has_cf_paths: bool,
-    skips_damaged_records: bool,
+    pub(crate) has_timestamps: bool,
+    pub(crate) skips_damaged_records: bool,
 
     pub(super) remembered: super::tuning::Remembered,
 }
@@ -65,7 +70,7 @@ pub enum DBRecoveryMode {
     SkipAnyCorruptedRecord,
 }
 
-/// A further directory for data files, which [`Options::set_db_paths`] refuses.
+/// A further directory for data files, which Tidewal leaves unused.
 pub struct DBPath(());
 
 impl DBPath {
@@ -104,11 +109,13 @@ impl Options {
     /// combines operands into one, or returns `None` to leave them apart.
     pub fn set_merge_operator<F: MergeFn, PF: MergeFn>(
         &mut self,
-        _name: impl CStrLike,
+        name: impl CStrLike,
         full_merge_fn: F,
         partial_merge_fn: PF,
     ) {
-        let operator = MergeFns { full: full_merge_fn, partial: partial_merge_fn };
+        let name = name.into_c_string().unwrap_or_default();
+        let operator = MergeOperatorCallback { name, full_merge_fn, partial_merge_fn };
+        self.built_in_merge_operator = None;
         self.family.merge_operator = Some(Arc::new(operator));
     }
 
@@ -151,13 +158,15 @@ impl Options {
     /// although no bound says so.
     pub fn set_comparator(&mut self, name: impl CStrLike, compare_fn: Box<CompareFn>) {
         let name = name.bake().map(|name| name.to_string_lossy().into_owned());
-        self.bad_comparator_name = name.as_ref().err().map(ToString::to_string);
+        let fault = name.as_ref().err().map(ToString::to_string);
+        self.set_order(Some(comparator::named(name.unwrap_or_default(), compare_fn)));
+        self.bad_comparator_name = fault;
+    }
+
+    pub(super) fn set_order(&mut self, comparator: Option<Arc<dyn engine::Comparator>>) {
+        self.family.comparator = comparator;
+        self.bad_comparator_name = None;
         self.has_timestamps = false;
-        let comparator = NamedComparator {
-            name: name.unwrap_or_default(),
-            compare: AssumeThreadSafe(compare_fn),
-        };
-        self.family.comparator = Some(Arc::new(comparator));
     }
 
     /// Sets what counts as a key's prefix for
@@ -183,14 +192,21 @@ impl Options {
         self.has_timestamps = true;
     }
 
-    /// Refused unless empty: opening fails with `NotSupported`. A database is one directory.
-    pub fn set_db_paths(&mut self, paths: &[DBPath]) {
-        self.has_db_paths = !paths.is_empty();
+    /// Keeps the log for at least this long, for
+    /// [`get_updates_since`](crate::DBCommon::get_updates_since).
+    pub fn set_wal_ttl_seconds(&mut self, secs: u64) {
+        self.database.log_retention_time = Duration::from_secs(secs);
     }
 
-    /// Refused unless empty: opening fails with `NotSupported`. A database is one directory.
-    pub fn set_cf_paths(&mut self, paths: &[DBPath]) {
-        self.has_cf_paths = !paths.is_empty();
+    /// Keeps this many MiB of the log, for
+    /// [`get_updates_since`](crate::DBCommon::get_updates_since).
+    pub fn set_wal_size_limit_mb(&mut self, size: u64) {
+        self.database.log_retention_bytes = size.saturating_mul(1 << 20);
+    }
+
+    /// Whether files may be ingested behind the keys that are there.
+    pub fn set_allow_ingest_behind(&mut self, val: bool) {
+        self.allow_ingest_behind = val;
     }
 
     /// See [`DBRecoveryMode`].
@@ -230,13 +246,9 @@ impl Options {
         &self,
         families: &[ColumnFamilyDescriptor],
     ) -> Result<engine::Options, Error> {
-        if self.has_db_paths {
-            return Err(Error::unsupported("set_db_paths"));
-        }
         let mut options = self.database.clone();
         options.require_all_families = true;
-        let families = families.iter().map(|family| &family.options.memory);
-        if let Some(budget) = memory::budget(&self.memory, families) {
+        if let Some(budget) = self.memory_budget(families) {
             options.memory_budget = budget;
         }
         if let Some(files) = self.max_open_files {
@@ -258,15 +270,19 @@ impl Options {
             return Err(Error::invalid_argument("Column family name cannot be the empty string"));
         }
         if self.has_timestamps {
-            return Err(Error::unsupported("set_comparator_with_ts"));
+            return Err(Error::timestamps("set_comparator_with_ts"));
         }
-        if self.has_cf_paths {
-            return Err(Error::unsupported("set_cf_paths"));
+        if name.contains('\0') {
+            return Err(Error::invalid_argument("Column family name cannot contain a NUL"));
         }
         if let Some(fault) = &self.bad_comparator_name {
             return Err(Error::invalid_argument(format_args!("comparator name: {fault}")));
         }
-        self.expiry.check()?;
+        if self.fifo_limits().is_some() && self.family.merge_operator.is_some() {
+            return Err(Error::unsupported(
+                "a merge operator in a family that set_compaction_style(Fifo) deletes from",
+            ));
+        }
         let mut options = self.family.clone();
         options.filter = options.filter.or_else(|| self.filter_factory.clone());
         options.compression = self.codecs.for_engine()?;
@@ -275,9 +291,5 @@ impl Options {
 
     pub(crate) fn env(&self) -> &Env {
         self.env.as_ref().unwrap_or(&REAL_ENV)
-    }
-
-    pub(crate) fn skips_damaged_records(&self) -> bool {
-        self.skips_damaged_records
     }
 }

@@ -10,18 +10,20 @@ use crate::{DBAccess, Error, IterateBounds, SnapshotWithThreadMode};
 pub struct ReadOptions {
     pub(crate) bounds: Bounds,
     snapshot: Option<Snapshot>,
+    pub(crate) prefix_same_as_start: bool,
+    pub(crate) tailing: bool,
     /// What has to be refused.
-    has_tier: bool,
+    is_persisted_only: bool,
     has_timestamp: bool,
     has_start_timestamp: bool,
-    tailing: bool,
 }
 
 // A snapshot never changes, so a panic cannot leave it half changed.
 impl UnwindSafe for ReadOptions {}
 impl RefUnwindSafe for ReadOptions {}
 
-/// The places in which a read may look. Only `All` is supported.
+/// The places in which a read may look. Tidewal always looks everywhere, so it answers as RocksDB
+/// does when the data is in the tier that was named.
 #[derive(Debug, Copy, Clone, PartialEq, Eq)]
 #[cfg_attr(feature = "serde1", derive(serde::Serialize, serde::Deserialize))]
 #[repr(i32)]
@@ -39,7 +41,7 @@ pub enum ReadTier {
 impl ReadOptions {
     /// Reads the database as it was at `snapshot`, which these options keep alive.
     pub fn set_snapshot<D: DBAccess>(&mut self, snapshot: &SnapshotWithThreadMode<D>) {
-        self.snapshot = Some(snapshot.view.clone());
+        self.snapshot = snapshot.view.clone();
     }
 
     /// Hides the keys before `key` from an iterator.
@@ -57,12 +59,18 @@ impl ReadOptions {
         (self.bounds.lower, self.bounds.upper) = range.into_bounds();
     }
 
-    /// Refused unless `All`: the read fails with `NotSupported`.
-    pub fn set_read_tier(&mut self, tier: ReadTier) {
-        self.has_tier = tier != ReadTier::All;
+    /// Whether an iterator ends at the first key whose prefix is not that of its last seek. It
+    /// takes a [prefix extractor](crate::Options::set_prefix_extractor) to have an effect.
+    pub fn set_prefix_same_as_start(&mut self, v: bool) {
+        self.prefix_same_as_start = v;
     }
 
-    /// Refused if true: the iterator fails with `NotSupported`. Use its `refresh` instead.
+    /// Has no effect, except that, as in RocksDB, an iterator refuses `Persisted`.
+    pub fn set_read_tier(&mut self, tier: ReadTier) {
+        self.is_persisted_only = tier == ReadTier::Persisted;
+    }
+
+    /// Whether each move of an iterator sees the latest writes. Such an iterator goes only forwards.
     pub fn set_tailing(&mut self, v: bool) {
         self.tailing = v;
     }
@@ -89,8 +97,6 @@ impl ReadOptions {
         set_io_timeout(microseconds: u64);
         set_max_skippable_internal_keys(num: u64);
         set_pin_data(v: bool);
-        /// As in RocksDB without a prefix extractor.
-        set_prefix_same_as_start(v: bool);
         set_readahead_size(v: usize);
         /// Seeks are always in total order.
         set_total_order_seek(v: bool);
@@ -101,10 +107,8 @@ impl ReadOptions {
     /// The moment at which to read by key, `None` being now; or the option that forbids it.
     #[inline]
     pub(crate) fn view(&self) -> Result<Option<&Snapshot>, Error> {
-        if self.has_tier {
-            Err(Error::unsupported("set_read_tier, other than with ReadTier::All"))
-        } else if self.has_timestamp {
-            Err(Error::unsupported("set_timestamp"))
+        if self.has_timestamp {
+            Err(Error::timestamps("set_timestamp"))
         } else {
             Ok(self.snapshot.as_ref())
         }
@@ -112,10 +116,10 @@ impl ReadOptions {
 
     /// [`view`](Self::view) for an iterator, which has more options.
     pub(crate) fn iteration_view(&self) -> Result<Option<&Snapshot>, Error> {
-        if self.tailing {
-            Err(Error::unsupported("set_tailing"))
+        if self.is_persisted_only {
+            Err(Error::unsupported("set_read_tier(Persisted) for an iterator"))
         } else if self.has_start_timestamp {
-            Err(Error::unsupported("set_iter_start_ts"))
+            Err(Error::timestamps("set_iter_start_ts"))
         } else {
             self.view()
         }

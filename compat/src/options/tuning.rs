@@ -3,29 +3,10 @@
 use std::ffi::{c_int, c_uint};
 use std::path::Path;
 
-use crate::statistics::StatsLevel;
 use crate::{
-    CompactionPri, CuckooTableOptions, MemtableFactory, Options, PlainTableFactoryOptions,
-    UniversalCompactOptions,
+    CompactionPri, CuckooTableOptions, DBPath, LogLevel, MemtableFactory, Options,
+    PlainTableFactoryOptions, UniversalCompactOptions,
 };
-
-/// How much RocksDB would write to its `LOG` file. Tidewal has no such file.
-#[derive(Debug, Copy, Clone, PartialEq, Eq)]
-#[repr(i32)]
-pub enum LogLevel {
-    /// Everything.
-    Debug,
-    /// Ordinary events and worse.
-    Info,
-    /// Warnings and worse.
-    Warn,
-    /// Errors and worse.
-    Error,
-    /// Fatal errors.
-    Fatal,
-    /// The heading only.
-    Header,
-}
 
 /// Settings with no effect that can be read back.
 #[derive(Clone)]
@@ -125,7 +106,6 @@ impl Options {
 
     // Tables and reads.
     no_effect! {
-        set_allow_ingest_behind(val: bool);
         set_cuckoo_table_factory(factory: &CuckooTableOptions);
         set_max_sequential_skip_in_iterations(num: u64);
         set_optimize_filters_for_hits(optimize_for_hits: bool);
@@ -133,9 +113,8 @@ impl Options {
         set_table_cache_num_shard_bits(nbits: c_int);
     }
 
-    // Logging and statistics.
+    // Logging.
     no_effect! {
-        enable_statistics();
         set_dump_malloc_stats(enabled: bool);
         set_keep_log_file_num(nfiles: usize);
         set_log_file_time_to_roll(secs: usize);
@@ -158,6 +137,10 @@ impl Options {
         set_auto_tuned_ratelimiter(rate_bytes_per_sec: i64, refill_period_us: i64, fairness: i32);
         set_avoid_unnecessary_blocking_io(val: bool);
         set_bytes_per_sync(nbytes: u64);
+        /// A database is one directory.
+        set_cf_paths(paths: &[DBPath]);
+        /// A database is one directory.
+        set_db_paths(paths: &[DBPath]);
         set_delete_obsolete_files_period_micros(micros: u64);
         set_is_fd_close_on_exec(enabled: bool);
         set_manifest_preallocation_size(size: usize);
@@ -171,8 +154,6 @@ impl Options {
         set_ratelimiter(rate_bytes_per_sec: i64, refill_period_us: i64, fairness: i32);
         set_use_direct_reads(enabled: bool);
         set_wal_bytes_per_sync(nbytes: u64);
-        set_wal_size_limit_mb(size: u64);
-        set_wal_ttl_seconds(secs: u64);
         set_writable_file_max_buffer_size(nbytes: u64);
     }
 
@@ -187,12 +168,4 @@ impl Options {
 
     /// Accepted, with no effect.
     pub fn set_db_log_dir<P: AsRef<Path>>(&mut self, _path: P) {}
-
-    /// Accepted, with no effect.
-    pub fn set_statistics_level(&self, _level: StatsLevel) {}
-
-    /// Always `None`: RocksDB's statistics are not kept.
-    pub fn get_statistics(&self) -> Option<String> {
-        None
-    }
 }

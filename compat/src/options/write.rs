@@ -9,6 +9,11 @@ pub struct WriteOptions {
 }
 
 impl WriteOptions {
+    /// The public type is not `Clone`.
+    pub(crate) fn duplicate(&self) -> Self {
+        Self { ..*self }
+    }
+
     /// The default options.
     pub fn new() -> WriteOptions {
         Self::default()

@@ -7,7 +7,8 @@
 //! ```
 //!
 //! Each kind of record has one tag for the default column family, and another that is followed by
-//! a family's id. Log data belongs to no family and is not counted.
+//! a family's id. Log data belongs to no family and is not counted. Nor is the tag that does
+//! nothing, with which a transaction's batch starts.
 
 use std::ops::Range;
 
@@ -17,6 +18,7 @@ use crate::{Error, ErrorKind};
 pub(super) const HEADER_LEN: usize = 12;
 const COUNT: Range<usize> = 8..HEADER_LEN;
 pub(super) const DEFAULT_FAMILY_ID: FamilyId = 0;
+const NO_OP: u8 = 0xd;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
@@ -75,6 +77,29 @@ pub(super) struct Record<'a> {
 }
 
 impl<'a> Record<'a> {
+    /// `None` for an operation that RocksDB does not have.
+    pub(super) fn from_op(op: &Op<'a>) -> Option<Self> {
+        let (kind, family, key, value) = match *op {
+            Op::Put { family, key, value } => (Kind::Put, family, key, value),
+            Op::Delete { family, key } => (Kind::Delete, family, key, &[][..]),
+            Op::SingleDelete { family, key } => (Kind::SingleDelete, family, key, &[][..]),
+            Op::Merge { family, key, operand } => (Kind::Merge, family, key, operand),
+            Op::DeleteRange { family, from, to } => (Kind::DeleteRange, family, from, to),
+            Op::LogData(data) => (Kind::LogData, DEFAULT_FAMILY_ID, data, &[][..]),
+            _ => return None,
+        };
+        Some(Self { kind, family, key, value })
+    }
+
+    pub(super) fn encoded_len(&self) -> usize {
+        let varint_len = |number: usize| (number | 1).ilog2() as usize / 7 + 1;
+        let string_len = |string: &[u8]| varint_len(string.len()) + string.len();
+        let family_len =
+            if self.family == DEFAULT_FAMILY_ID { 0 } else { varint_len(self.family as usize) };
+        let value_len = if self.kind.has_value() { string_len(self.value) } else { 0 };
+        1 + family_len + string_len(self.key) + value_len
+    }
+
     pub(super) fn append_to(&self, batch: &mut Vec<u8>) {
         // Bytes that are too few for a header stay so, and writing them is an error.
         let Some(count) = count(batch) else { return };
@@ -115,7 +140,8 @@ impl<'a> Record<'a> {
         let Self { kind, family, key, value } = self;
         match kind {
             Kind::Put => Op::Put { family, key, value },
-            Kind::Delete | Kind::SingleDelete => Op::Delete { family, key },
+            Kind::Delete => Op::Delete { family, key },
+            Kind::SingleDelete => Op::SingleDelete { family, key },
             Kind::Merge => Op::Merge { family, key, operand: value },
             Kind::DeleteRange => Op::DeleteRange { family, from: key, to: value },
             Kind::LogData => Op::LogData(key),
@@ -131,7 +157,10 @@ pub(super) fn count(batch: &[u8]) -> Option<u32> {
 /// The records in order. Whatever follows an error is meaningless.
 pub(super) fn records(batch: &[u8]) -> impl Iterator<Item = Result<Record<'_>, Error>> {
     let mut input = batch.get(HEADER_LEN..).unwrap_or_default();
-    std::iter::from_fn(move || Some(Record::take(*input.split_off_first()?, &mut input)))
+    std::iter::from_fn(move || {
+        let tag = std::iter::from_fn(|| input.split_off_first()).find(|&&tag| tag != NO_OP)?;
+        Some(Record::take(*tag, &mut input))
+    })
 }
 
 /// The engine's operations for a whole batch, or an error if any of it is malformed.

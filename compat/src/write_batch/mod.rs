@@ -13,6 +13,8 @@ pub type WriteBatch = WriteBatchWithTransaction<false>;
 /// A [`WriteBatch`], or with `TRANSACTION`, the kind that has no range deletes.
 pub struct WriteBatchWithTransaction<const TRANSACTION: bool> {
     bytes: Vec<u8>,
+    /// A call that was made and is not supported. It makes the write fail.
+    refused_call: Option<&'static str>,
 }
 
 /// Receives the records of [`WriteBatch::iterate`].
@@ -41,14 +43,15 @@ impl<const TRANSACTION: bool> WriteBatchWithTransaction<TRANSACTION> {
 
     /// An empty batch that can grow to this [size](Self::size_in_bytes) without allocating.
     pub fn with_capacity_bytes(capacity_bytes: usize) -> Self {
-        let mut batch = Self { bytes: Vec::with_capacity(capacity_bytes.max(HEADER_LEN)) };
+        let bytes = Vec::with_capacity(capacity_bytes.max(HEADER_LEN));
+        let mut batch = Self { bytes, refused_call: None };
         batch.clear();
         batch
     }
 
     /// The batch whose [`data`](Self::data) this is. The bytes are checked when it is written.
     pub fn from_data(data: &[u8]) -> Self {
-        Self { bytes: data.to_vec() }
+        Self { bytes: data.to_vec(), refused_call: None }
     }
 
     /// The number of operations, log data aside.
@@ -73,7 +76,7 @@ impl<const TRANSACTION: bool> WriteBatchWithTransaction<TRANSACTION> {
 
     /// Reports the puts and deletes in order. As in RocksDB, it stops at the first range delete or
     /// record of a column family other than the default one.
-    pub fn iterate<T: WriteBatchIterator>(&self, callbacks: &mut T) {
+    pub fn iterate<T: WriteBatchIterator + ?Sized>(&self, callbacks: &mut T) {
         for record in format::records(&self.bytes).map_while(Result::ok) {
             match record.kind {
                 _ if record.family != DEFAULT_FAMILY_ID => break,
@@ -156,6 +159,31 @@ impl<const TRANSACTION: bool> WriteBatchWithTransaction<TRANSACTION> {
         self.push(Kind::SingleDelete, cf.inner().id(), key.as_ref(), &[]);
     }
 
+    /// Refused: writing the batch fails with `NotSupported`.
+    pub fn put_cf_with_ts<K, V, S>(
+        &mut self,
+        _cf: &impl AsColumnFamilyRef,
+        _key: K,
+        _ts: S,
+        _value: V,
+    ) where
+        K: AsRef<[u8]>,
+        V: AsRef<[u8]>,
+        S: AsRef<[u8]>,
+    {
+        self.refused_call = Some("WriteBatch::put_cf_with_ts");
+    }
+
+    /// Refused: writing the batch fails with `NotSupported`.
+    pub fn delete_cf_with_ts<K: AsRef<[u8]>, S: AsRef<[u8]>>(
+        &mut self,
+        _cf: &impl AsColumnFamilyRef,
+        _key: K,
+        _ts: S,
+    ) {
+        self.refused_call = Some("WriteBatch::delete_cf_with_ts");
+    }
+
     /// Adds bytes that go to the log with the batch, and change no key.
     pub fn put_log_data<V: AsRef<[u8]>>(&mut self, log_data: V) {
         self.push(Kind::LogData, DEFAULT_FAMILY_ID, log_data.as_ref(), &[]);
@@ -165,10 +193,28 @@ impl<const TRANSACTION: bool> WriteBatchWithTransaction<TRANSACTION> {
     pub fn clear(&mut self) {
         self.bytes.clear();
         self.bytes.resize(HEADER_LEN, 0);
+        self.refused_call = None;
+    }
+
+    /// The batch as the log had it, with its first sequence number in the header.
+    pub(crate) fn from_ops(sequence: u64, ops: &[Op<'_>]) -> Self {
+        let mut batch = Self::with_capacity_bytes(size_of(ops));
+        batch.bytes[..8].copy_from_slice(&sequence.to_le_bytes());
+        ops.iter().for_each(|op| batch.push_op(op));
+        batch
+    }
+
+    pub(crate) fn push_op(&mut self, op: &Op<'_>) {
+        if let Some(record) = Record::from_op(op) {
+            record.append_to(&mut self.bytes);
+        }
     }
 
     pub(crate) fn ops(&self) -> Result<Vec<Op<'_>>, Error> {
-        format::decode(&self.bytes)
+        match self.refused_call {
+            None => format::decode(&self.bytes),
+            Some(call) => Err(Error::timestamps(call)),
+        }
     }
 
     fn push(&mut self, kind: Kind, family: FamilyId, key: &[u8], value: &[u8]) {
@@ -192,4 +238,10 @@ impl<const TRANSACTION: bool> Default for WriteBatchWithTransaction<TRANSACTION>
     fn default() -> Self {
         Self::new()
     }
+}
+
+/// The [size](WriteBatch::size_in_bytes) of a batch of these operations.
+pub(crate) fn size_of(ops: &[Op<'_>]) -> usize {
+    let records = ops.iter().filter_map(Record::from_op);
+    HEADER_LEN + records.map(|record| record.encoded_len()).sum::<usize>()
 }

@@ -3,8 +3,8 @@
 use std::sync::mpsc;
 
 use tidewal_compat::{
-    BlockBasedOptions, Cache, DB, DBCompactionStyle, DBCompressionType, DBPath, ErrorKind,
-    FifoCompactOptions, Options, ReadOptions, ReadTier, engine,
+    BlockBasedOptions, Cache, DB, DBCompactionStyle, DBCompressionType, ErrorKind, Options,
+    ReadOptions, engine,
 };
 
 use crate::{creating, scratch};
@@ -103,46 +103,14 @@ fn options_that_would_change_results_are_refused_by_name_before_anything_is_made
         assert!(error.as_ref().contains(name), "{error}");
         assert_eq!(parent.path().read_dir().unwrap().count(), 0);
     };
-    let paths = [DBPath::new("elsewhere", 1).unwrap()];
-    refused("set_db_paths", &|options| options.set_db_paths(&paths));
-    refused("set_cf_paths", &|options| options.set_cf_paths(&paths));
-    refused("Fifo", &|options| options.set_compaction_style(DBCompactionStyle::Fifo));
+    refused("Fifo", &|options| {
+        options.set_compaction_style(DBCompactionStyle::Fifo);
+        options.set_merge_operator_associative("none", |_, _, _| None);
+    });
     refused("set_comparator_with_ts", &|options| {
         let (keys, times) = (Box::new(<[u8]>::cmp), Box::new(<[u8]>::cmp));
         options.set_comparator_with_ts("ts", 8, keys, times, Box::new(|a, _, b, _| a.cmp(b)));
     });
-}
-
-#[test]
-fn fifo_that_never_deletes_is_accepted() {
-    let dir = scratch();
-    let (mut options, mut fifo) = (creating(), FifoCompactOptions::default());
-    fifo.set_max_table_files_size(u64::MAX);
-    options.set_compaction_style(DBCompactionStyle::Fifo);
-    options.set_fifo_compaction_options(&fifo);
-    assert!(DB::open(&options, &dir).is_ok());
-    options.set_ttl(60);
-    assert_eq!(DB::open(&options, &dir).unwrap_err().kind(), ErrorKind::NotSupported);
-}
-
-#[test]
-fn read_options_that_would_change_results_are_refused() {
-    let dir = scratch();
-    let db = DB::open_default(&dir).unwrap();
-    db.put("key", "value").unwrap();
-    let mut cache_only = ReadOptions::default();
-    cache_only.set_read_tier(ReadTier::BlockCache);
-    let mut tailing = ReadOptions::default();
-    tailing.set_tailing(true);
-
-    assert_eq!(db.get_opt("key", &cache_only).unwrap_err().kind(), ErrorKind::NotSupported);
-    assert!(db.multi_get_opt(["key"], &cache_only)[0].is_err());
-    for options in [cache_only, tailing] {
-        let mut cursor = db.raw_iterator_opt(options);
-        cursor.seek_to_first();
-        assert!(!cursor.valid());
-        assert_eq!(cursor.status().unwrap_err().kind(), ErrorKind::NotSupported);
-    }
 }
 
 #[test]

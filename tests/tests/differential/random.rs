@@ -74,7 +74,7 @@ fn a_planted_fault_is_found_and_reduced() {
     assert!(compare(&reduced, &|_| {}).is_ok());
 }
 
-fn tiny(options: &mut Options) {
+pub fn tiny(options: &mut Options) {
     options.set_compression_type(DBCompressionType::None);
     options.tune_tidewal(|engine| {
         engine.segment_size = 16 << 10;
@@ -100,13 +100,8 @@ fn agree_while_relocating(strategy: RelocationStrategy) {
 
 /// Panics at the first difference. Returns Tidewal's statistics, which show what a mode exercised.
 fn agree(mode: Mode) -> Vec<Stats> {
-    let chosen_seed = number_from_env("TIDEWAL_SEED");
-    let first_seed = chosen_seed.unwrap_or_else(|| fastrand::u64(..1 << 48));
-    let usual_count = if chosen_seed.is_some() { 1 } else { 2 };
     let mut stats = Vec::new();
-    for offset in 0..number_from_env("TIDEWAL_HISTORIES").unwrap_or(usual_count) {
-        let seed = first_seed.wrapping_add(offset);
-        println!("TIDEWAL_SEED={seed}");
+    for seed in seeds() {
         let history = generator::history(seed, STEPS);
         match compare(&history, mode) {
             Ok(more) => stats.extend(more),
@@ -125,6 +120,16 @@ fn agree(mode: Mode) -> Vec<Stats> {
         }
     }
     stats
+}
+
+/// The seeds of one test's histories, each printed as it is taken.
+pub fn seeds() -> impl Iterator<Item = u64> {
+    let chosen_seed = number_from_env("TIDEWAL_SEED");
+    let first_seed = chosen_seed.unwrap_or_else(|| fastrand::u64(..1 << 48));
+    let usual_count = if chosen_seed.is_some() { 1 } else { 2 };
+    (0..number_from_env("TIDEWAL_HISTORIES").unwrap_or(usual_count))
+        .map(move |offset| first_seed.wrapping_add(offset))
+        .inspect(|seed| println!("TIDEWAL_SEED={seed}"))
 }
 
 fn number_from_env(name: &str) -> Option<u64> {

@@ -1,7 +1,11 @@
 //! The iterator that is moved by hand, and lends its keys and values.
 
-use std::marker::PhantomData;
+mod steering;
 
+use std::marker::PhantomData;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+
+use self::steering::Steering;
 use crate::engine::{self, Cursor, Value};
 use crate::{ColumnFamily, DB, DBAccess, Error, ReadOptions};
 
@@ -19,14 +23,44 @@ pub struct DBRawIteratorWithThreadMode<'a, D: DBAccess> {
     /// The outcome of the last move. The value is read with the move, so that one which cannot be
     /// read ends the iteration with an error, and `value` is `Some` whenever `valid` is true.
     value: Result<Option<Value>, Error>,
+    steering: Option<Box<Steering>>,
+}
+
+// Whatever a panic interrupts, the next seek starts afresh.
+impl<D: DBAccess> UnwindSafe for DBRawIteratorWithThreadMode<'_, D> {}
+impl<D: DBAccess> RefUnwindSafe for DBRawIteratorWithThreadMode<'_, D> {}
+
+#[derive(Clone, Copy)]
+pub(crate) enum Movement<'k> {
+    First,
+    Last,
+    Seek(&'k [u8]),
+    SeekBack(&'k [u8]),
+    Next,
+    Prev,
+}
+
+impl Movement<'_> {
+    #[inline(always)]
+    fn make(self, cursor: &mut Cursor) -> engine::Result<()> {
+        match self {
+            Self::First => cursor.seek_first(),
+            Self::Last => cursor.seek_last(),
+            Self::Seek(key) => cursor.seek(key),
+            Self::SeekBack(key) => cursor.seek_back(key),
+            Self::Next => cursor.move_next(),
+            Self::Prev => cursor.move_prev(),
+        }
+    }
 }
 
 impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
     pub(crate) fn new(db: &'a D, handle: &ColumnFamily, mut readopts: ReadOptions) -> Self {
+        let steering = Steering::new(db.store(), handle, &readopts);
         let bounds = std::mem::take(&mut readopts.bounds);
         let cursor =
             readopts.iteration_view().map(|at| db.create_cursor(&handle.family, bounds, at));
-        Self { db: PhantomData, cursor, value: Ok(None) }
+        Self { db: PhantomData, cursor, value: Ok(None), steering }
     }
 
     /// Whether the iterator is on an entry.
@@ -52,35 +86,35 @@ impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
 
     /// Moves to the first entry.
     pub fn seek_to_first(&mut self) {
-        self.go(Cursor::seek_first);
+        self.go(Movement::First);
     }
 
     /// Moves to the last entry.
     pub fn seek_to_last(&mut self) {
-        self.go(Cursor::seek_last);
+        self.go(Movement::Last);
     }
 
     /// Moves to the first entry at or after `key`.
     pub fn seek<K: AsRef<[u8]>>(&mut self, key: K) {
-        self.go(|cursor| cursor.seek(key.as_ref()));
+        self.go(Movement::Seek(key.as_ref()));
     }
 
     /// Moves to the last entry at or before `key`.
     pub fn seek_for_prev<K: AsRef<[u8]>>(&mut self, key: K) {
-        self.go(|cursor| cursor.seek_back(key.as_ref()));
+        self.go(Movement::SeekBack(key.as_ref()));
     }
 
     /// Moves to the next entry. Does nothing unless the iterator is valid.
     pub fn next(&mut self) {
         if self.valid() {
-            self.go(Cursor::move_next);
+            self.go(Movement::Next);
         }
     }
 
     /// Moves to the previous entry. Does nothing unless the iterator is valid.
     pub fn prev(&mut self) {
         if self.valid() {
-            self.go(Cursor::move_prev);
+            self.go(Movement::Prev);
         }
     }
 
@@ -94,19 +128,32 @@ impl<'a, D: DBAccess> DBRawIteratorWithThreadMode<'a, D> {
         self.value.as_ref().ok()?.as_deref()
     }
 
+    /// The current entry's user-defined timestamp, which is always empty.
+    pub fn timestamp(&self) -> Option<&[u8]> {
+        self.valid().then_some(&[])
+    }
+
     /// The current entry's key and value.
     pub fn item(&self) -> Option<(&[u8], &[u8])> {
         self.key().zip(self.value())
     }
 
-    fn go(&mut self, movement: impl FnOnce(&mut Cursor) -> Result<(), engine::Error>) {
+    /// Inlined so that each caller keeps only its own movement.
+    #[inline(always)]
+    fn go(&mut self, movement: Movement<'_>) {
         let Ok(cursor) = &mut self.cursor else { return };
-        self.value = movement(cursor).and_then(|()| cursor.value()).map_err(|error| match error {
-            // RocksDB words this differently for iterators than for gets.
-            engine::Error::NoMergeOperator => {
-                Error::invalid_argument("merge_operator_ must be set.")
-            }
-            error => Error::from_engine(error),
-        });
+        self.value = match &mut self.steering {
+            None => movement.make(cursor).and_then(|()| cursor.value()).map_err(iterator_error),
+            Some(steering) => steering.go(cursor, movement),
+        };
+    }
+}
+
+#[cold]
+fn iterator_error(error: engine::Error) -> Error {
+    match error {
+        // RocksDB words this differently for iterators than for gets.
+        engine::Error::NoMergeOperator => Error::invalid_argument("merge_operator_ must be set."),
+        error => Error::from_engine(error),
     }
 }
