@@ -129,7 +129,10 @@ impl Batch {
     }
 
     /// The same writes, to the families that `replace` gives.
-    pub(super) fn with_families(&self, replace: impl Fn(&Family) -> Result<Family>) -> Result<Self> {
+    pub(super) fn with_families(
+        &self,
+        replace: impl Fn(&Family) -> Result<Family>,
+    ) -> Result<Self> {
         let families = self.families.iter().map(replace).collect::<Result<_>>()?;
         Ok(Self { families, records: self.records.clone(), bytes: self.bytes.clone() })
     }

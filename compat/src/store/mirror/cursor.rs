@@ -112,7 +112,12 @@ impl<'a> MirrorCursor<'a> {
     }
 
     /// Compares where the cursors are, and returns their answers if that is a mismatch.
-    fn judge(&mut self, way: Way, outcome: &Result<()>, mut other: Result<()>) -> Option<[Answer; 2]> {
+    fn judge(
+        &mut self,
+        way: Way,
+        outcome: &Result<()>,
+        mut other: Result<()>,
+    ) -> Option<[Answer; 2]> {
         let (twin, monitor) = (&self.twin, &self.shadow.monitor);
         let is_removable = |entry: Option<(&[u8], &[u8])>| {
             entry.is_some_and(|(key, value)| twin.filter_explains(key, [Some(value), None]))

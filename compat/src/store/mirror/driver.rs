@@ -40,7 +40,8 @@ impl MirrorDriver {
         path: &Path,
         work: impl FnOnce(&Path) -> Result<T>,
     ) -> Option<T> {
-        Shadow::new(path, Arc::clone(&self.monitor)).require(call, || work(&(self.second_path)(path)))
+        Shadow::new(path, Arc::clone(&self.monitor))
+            .require(call, || work(&(self.second_path)(path)))
     }
 }
 

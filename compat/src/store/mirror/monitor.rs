@@ -65,12 +65,7 @@ pub struct Latency {
 impl Monitor {
     /// Compares every read.
     pub fn new() -> Self {
-        Self {
-            share: 1.0,
-            listener: None,
-            counts: Mutex::default(),
-            nanoseconds: Mutex::default(),
-        }
+        Self { share: 1.0, listener: None, counts: Mutex::default(), nanoseconds: Mutex::default() }
     }
 
     /// Compares this share of the reads, chosen at random. A cursor is chosen with all its moves.
@@ -80,7 +75,10 @@ impl Monitor {
     ///
     /// Unless `share` is from 0 to 1.
     pub fn sampling(self, share: f64) -> Self {
-        assert!((0.0..=1.0).contains(&share), "the share of reads must be from 0 to 1, not {share}");
+        assert!(
+            (0.0..=1.0).contains(&share),
+            "the share of reads must be from 0 to 1, not {share}"
+        );
         Self { share, ..self }
     }
 
@@ -152,7 +150,10 @@ impl Latency {
 impl fmt::Display for Report {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { agreed, mismatches, filtered, skipped, .. } = self;
-        write!(f, "{mismatches} mismatches, {agreed} agreed, {filtered} filtered, {skipped} skipped")?;
+        write!(
+            f,
+            "{mismatches} mismatches, {agreed} agreed, {filtered} filtered, {skipped} skipped"
+        )?;
         for path in &self.detached {
             write!(f, "\ndetached: {}", path.display())?;
         }

@@ -48,7 +48,8 @@ impl<'a> Reads<'a> {
             },
             |first, second| first.iter().zip(second).all(|(a, b)| same_value(a, b)),
         );
-        for ((key, first), second) in keys.iter().zip(&pair.first).zip(pair.second.iter().flatten()) {
+        for ((key, first), second) in keys.iter().zip(&pair.first).zip(pair.second.iter().flatten())
+        {
             self.judge(Call::MultiGet, twin, key, [first, second], pair.latencies);
         }
         pair.first
@@ -73,9 +74,10 @@ impl<'a> Reads<'a> {
         };
         let is_explained = || match (&pair.first, other) {
             (Ok(true), Ok(false)) => is_filtered(self.first.get(&twin.first, key)),
-            (Ok(false), Ok(true)) => {
-                self.shadow.attempt(Call::Exists, || second.get(family, key)).is_none_or(is_filtered)
-            }
+            (Ok(false), Ok(true)) => self
+                .shadow
+                .attempt(Call::Exists, || second.get(family, key))
+                .is_none_or(is_filtered),
             _ => false,
         };
         if agree(&pair.first, other, bool::eq) {
