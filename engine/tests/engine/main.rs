@@ -13,3 +13,4 @@ mod opening;
 mod races;
 mod recovery;
 mod space;
+mod transactions;
