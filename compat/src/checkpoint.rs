@@ -18,7 +18,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 
 use crate::db::{DBInner, Store};
-use crate::{DBCommon, Error, ThreadMode};
+use crate::{DBCommon, Error, ThreadMode, TransactionDB};
 
 /// Makes checkpoints of one database.
 pub struct Checkpoint<'db>(&'db Store);
@@ -50,5 +50,29 @@ impl<'db> Checkpoint<'db> {
         _log_size_for_flush: u64,
     ) -> Result<(), Error> {
         self.create_checkpoint(path)
+    }
+}
+
+/// Makes checkpoints of one [`TransactionDB`]. They hold its prepared transactions too.
+pub struct TransactionDBCheckpoint<'db>(Checkpoint<'db>);
+
+impl<'db> TransactionDBCheckpoint<'db> {
+    /// Prepares to make checkpoints of `db`.
+    pub fn new<T: ThreadMode>(db: &'db TransactionDB<T>) -> Result<Self, Error> {
+        Checkpoint::new(&db.base).map(Self)
+    }
+
+    /// As [`Checkpoint::create_checkpoint`].
+    pub fn create_checkpoint<P: AsRef<Path>>(&self, path: P) -> Result<(), Error> {
+        self.0.create_checkpoint(path)
+    }
+
+    /// As [`Checkpoint::create_checkpoint_with_log_size`].
+    pub fn create_checkpoint_with_log_size<P: AsRef<Path>>(
+        &self,
+        path: P,
+        log_size_for_flush: u64,
+    ) -> Result<(), Error> {
+        self.0.create_checkpoint_with_log_size(path, log_size_for_flush)
     }
 }

@@ -24,7 +24,7 @@ pub use self::access::DBAccess;
 pub use self::families::{MultiThreaded, SingleThreaded, ThreadMode};
 pub use self::files::{LiveFile, Range};
 pub(crate) use self::gauge::{Gauge, Listing};
-pub(crate) use self::open::Access;
+pub(crate) use self::open::{Access, with_default_options};
 pub(crate) use self::rules::Rules;
 pub(crate) use self::store::Store;
 use crate::engine::Database;

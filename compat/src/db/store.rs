@@ -289,7 +289,7 @@ impl Store {
         Ok(())
     }
 
-    pub(super) fn sync(&self) -> Result<(), Error> {
+    pub(crate) fn sync(&self) -> Result<(), Error> {
         let measurement = self.meter.start();
         self.database.sync().map_err(Error::from_engine)?;
         measurement.into_iter().for_each(|it| it.sync());

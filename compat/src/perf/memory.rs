@@ -4,7 +4,7 @@ use std::marker::PhantomData;
 use std::sync::Arc;
 
 use crate::db::{DBInner, Gauge, Store};
-use crate::{Cache, DB, DBCommon, Error, ThreadMode};
+use crate::{Cache, DB, DBCommon, Error, ThreadMode, TransactionDB};
 
 /// Heap bytes in use.
 pub struct MemoryUsageStats {
@@ -59,6 +59,11 @@ impl<'a> MemoryUsageBuilder<'a> {
     /// Adds a database.
     pub fn add_db<T: ThreadMode, D: DBInner>(&mut self, db: &'a DBCommon<T, D>) {
         self.add_store(db.store());
+    }
+
+    /// Adds a database that has locking transactions.
+    pub fn add_tx_db<T: ThreadMode>(&mut self, db: &'a TransactionDB<T>) {
+        self.add_db(&db.base);
     }
 
     /// Adds a cache.

@@ -6,6 +6,7 @@ mod filters;
 mod opening;
 mod options;
 mod threads;
+mod transactions;
 
 use tempfile::TempDir;
 use tidewal_compat::{DB, IteratorMode, Options};
