@@ -115,8 +115,9 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
             .map_err(Error::from_engine)
     }
 
-    /// Deletes the keys from `from` up to `to`, and `to` itself if it is the family's last. It takes
-    /// no sequence number, and is not among the [updates](Self::get_updates_since).
+    /// Deletes the keys from `from` up to `to`, and `to` itself if it is the family's last and has
+    /// been flushed. It takes no sequence number, and is not
+    /// among the [updates](Self::get_updates_since).
     ///
     /// RocksDB deletes only those of the keys whose files lie wholly in the range.
     pub fn delete_file_in_range_cf<K: AsRef<[u8]>>(
@@ -128,8 +129,8 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         self.delete_keys(cf.inner(), from.as_ref(), to.as_ref()).map_err(Error::from_engine)
     }
 
-    /// RocksDB deletes `to` only where it ends a file. The family's last key surely does, and any
-    /// other hardly ever, so programs that take the range to be half open get away with it.
+    /// RocksDB deletes `to` only where it ends a file. A family's last key does once it is flushed,
+    /// and any other hardly ever, so programs that take the range to be half open get away with it.
     fn delete_keys(&self, family: &Family, from: &[u8], to: &[u8]) -> engine::Result<()> {
         let database = self.tidewal();
         let bounds = Bounds { lower: Some(from.into()), upper: None };
@@ -138,13 +139,13 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         if cursor.key().is_none() {
             return Ok(());
         }
-        let is_on_the_end = cursor.key() == Some(to);
+        let is_present = cursor.key() == Some(to);
         cursor.move_next()?;
-        let family = family.id();
-        let mut ops = vec![Op::DeleteRange { family, from, to }];
-        ops.extend(
-            (is_on_the_end && cursor.key().is_none()).then_some(Op::Delete { family, key: to }),
-        );
+        let onwards = Bounds { lower: Some(to.into()), upper: None };
+        let mut ops = vec![Op::DeleteRange { family: family.id(), from, to }];
+        if is_present && cursor.key().is_none() && family.estimate(&onwards)?.dirty_keys == 0 {
+            ops.push(Op::Delete { family: family.id(), key: to });
+        }
         database.ingest(&ops, 0)
     }
 

@@ -50,7 +50,7 @@ impl SnapshotList {
         Listing(self.clone(), key)
     }
 
-    pub(super) fn count(&self) -> u64 {
+    pub(crate) fn count(&self) -> u64 {
         self.0.lock().values().sum()
     }
 

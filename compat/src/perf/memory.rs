@@ -68,6 +68,10 @@ impl<'a> MemoryUsageBuilder<'a> {
 
     /// Adds a cache.
     pub fn add_cache(&mut self, cache: &'a Cache) {
+        self.add_cache_handle(cache);
+    }
+
+    pub(crate) fn add_cache_handle(&mut self, cache: &Cache) {
         if !self.caches.iter().any(|added| added.is(cache)) {
             self.caches.push(cache.clone());
         }

@@ -2,15 +2,16 @@
 
 use std::ffi::CStr;
 use std::rc::Rc;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, OnceLock, Weak, mpsc};
 use std::thread;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tidewal_compat::compaction_filter::{CompactionFilter, Decision};
 use tidewal_compat::compaction_filter_factory::{CompactionFilterContext, CompactionFilterFactory};
 use tidewal_compat::{DB, Options};
 
-use crate::{compact_all, contents, creating, scratch};
+use crate::{compact_all, contents, creating, eventually, scratch};
 
 fn obey_value(_level: u32, _key: &[u8], value: &[u8]) -> Decision {
     match value {
@@ -53,11 +54,7 @@ fn a_filter_runs_unasked_on_an_idle_database() {
     let db = DB::open(&options, &dir).unwrap();
     db.put("a", "keep").unwrap();
     db.put("b", "remove").unwrap();
-    let start = Instant::now();
-    while contents(&db) != "a=keep" {
-        assert!(start.elapsed() < Duration::from_secs(60), "the filter never ran");
-        thread::sleep(Duration::from_millis(5));
-    }
+    eventually(|| contents(&db) == "a=keep");
 }
 
 #[test]
@@ -149,4 +146,41 @@ fn compact_range_has_freed_the_space_when_it_returns() {
     compact_all(&db);
     assert!(bytes_on_disk() < 2_000_000, "{}", bytes_on_disk());
     assert_eq!(db.get("7990").unwrap().unwrap(), [1; 1_000]);
+}
+
+#[test]
+fn set_options_holds_a_filter_back_and_lets_it_go() {
+    let (dir, mut options) = (scratch(), creating());
+    options.set_compaction_filter("obey", obey_value);
+    options.tune_tidewal(|engine| engine.relocation.interval = Duration::from_millis(1));
+    let db = DB::open(&options, &dir).unwrap();
+    db.set_options(&[("disable_auto_compactions", "true")]).unwrap();
+    db.put("a", "remove").unwrap();
+    thread::sleep(Duration::from_millis(200));
+    assert_eq!(contents(&db), "a=remove");
+    db.set_options(&[("disable_auto_compactions", "false")]).unwrap();
+    eventually(|| contents(&db).is_empty());
+}
+
+#[test]
+fn cancelling_outlasts_a_filter_that_is_running() {
+    let (dir, mut options) = (scratch(), creating());
+    let ((started, has_started), has_ended) = (mpsc::channel(), Arc::new(AtomicBool::new(false)));
+    let ended = Arc::clone(&has_ended);
+    options.set_compaction_filter("slow", move |_, _: &[u8], _: &[u8]| {
+        ended.store(false, SeqCst);
+        started.send(()).unwrap();
+        thread::sleep(Duration::from_millis(100));
+        ended.store(true, SeqCst);
+        Decision::Keep
+    });
+    options.tune_tidewal(|engine| engine.relocation.interval = Duration::from_millis(1));
+    let db = DB::open(&options, &dir).unwrap();
+    db.put("a", "").unwrap();
+    has_started.recv().unwrap();
+    db.cancel_all_background_work(true);
+    assert!(has_ended.load(SeqCst));
+    has_started.try_iter().for_each(drop);
+    compact_all(&db);
+    assert!(has_started.try_recv().is_err());
 }

@@ -2,11 +2,17 @@
 //! workspace's `tests` package compares the rest with the real one.
 
 mod batches;
+mod expiry;
 mod filters;
+mod inspection;
 mod opening;
 mod options;
+mod refusals;
 mod threads;
 mod transactions;
+
+use std::thread;
+use std::time::{Duration, Instant};
 
 use tempfile::TempDir;
 use tidewal_compat::{DB, IteratorMode, Options};
@@ -34,4 +40,14 @@ fn contents(db: &DB) -> String {
 
 fn compact_all(db: &DB) {
     db.compact_range(None::<&[u8]>, None::<&[u8]>);
+}
+
+/// Waits for the background threads to bring something about.
+#[track_caller]
+fn eventually(mut has_happened: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !has_happened() {
+        assert!(start.elapsed() < Duration::from_secs(60), "it never happened");
+        thread::sleep(Duration::from_millis(5));
+    }
 }

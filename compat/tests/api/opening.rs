@@ -2,9 +2,12 @@
 
 use std::fs;
 use std::path::Path;
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
-use tidewal_compat::{DB, ErrorKind, Options, engine};
+use tidewal_compat::checkpoint::Checkpoint;
+use tidewal_compat::{
+    Cache, ColumnFamilyDescriptor, DB, Env, Error, ErrorKind, IteratorMode, Options, engine,
+};
 
 use crate::{contents, creating, scratch};
 
@@ -17,6 +20,10 @@ fn listing(dir: &Path) -> std::io::Result<Vec<(String, u64, SystemTime)>> {
     }
     listing.sort();
     Ok(listing)
+}
+
+fn load_latest(path: &Path) -> Result<(Options, Vec<ColumnFamilyDescriptor>), Error> {
+    Options::load_latest(path, Env::new()?, false, Cache::new_lru_cache(1 << 20))
 }
 
 #[test]
@@ -32,6 +39,9 @@ fn a_rocksdb_directory_is_untouched_and_the_error_gives_the_command() {
         DB::open_default(&dir).unwrap_err(),
         DB::open(&Options::default(), dir.join(".")).unwrap_err(),
         DB::open_cf(&creating(), &dir, ["a"]).unwrap_err(),
+        DB::open_for_read_only(&creating(), &dir, false).unwrap_err(),
+        DB::open_with_ttl(&creating(), &dir, Duration::ZERO).unwrap_err(),
+        load_latest(&dir).map(drop).unwrap_err(),
         DB::list_cf(&creating(), &dir).unwrap_err(),
         DB::destroy(&creating(), &dir).unwrap_err(),
     ];
@@ -82,4 +92,79 @@ fn repair_brings_back_a_database_that_lost_its_index() {
     assert_eq!(DB::open_default(&dir).unwrap_err().kind(), ErrorKind::Corruption);
     DB::repair(&Options::default(), &dir).unwrap();
     assert_eq!(DB::open_default(&dir).unwrap().get(b"key").unwrap().unwrap(), b"value");
+}
+
+#[test]
+fn repair_finds_the_comparator_of_every_family() {
+    let ordered = |name: &str, compare: fn(&[u8], &[u8]) -> std::cmp::Ordering| {
+        let mut options = Options::default();
+        options.set_comparator(name, Box::new(compare));
+        (name.to_owned(), options)
+    };
+    let families = || {
+        let by_length = |a: &[u8], b: &[u8]| (a.len(), a).cmp(&(b.len(), b));
+        [ordered("repair: backwards", |a, b| b.cmp(a)), ordered("repair: by length", by_length)]
+    };
+    let dir = scratch();
+    let db = DB::open_cf_with_opts(&creating(), &dir, families()).unwrap();
+    for (name, _) in families() {
+        for key in ["aa", "b", "c"] {
+            db.put_cf(&db.cf_handle(&name).unwrap(), key, "").unwrap();
+        }
+    }
+    drop(db);
+    fs::remove_file(dir.path().join("0000000000000000.idx")).unwrap();
+    let error = DB::repair(&Options::default(), &dir).unwrap_err();
+    assert!(error.as_ref().contains("repair: backwards"), "{error}");
+
+    let families = families();
+    DB::repair(&Options::default(), &dir).unwrap();
+    let db = DB::open_cf_with_opts(&creating(), &dir, families.clone()).unwrap();
+    let keys = families.map(|(name, _)| {
+        let rows = db.iterator_cf(&db.cf_handle(&name).unwrap(), IteratorMode::Start);
+        rows.map(|row| row.unwrap().0.escape_ascii().to_string()).collect::<Vec<_>>().join(" ")
+    });
+    assert_eq!(keys, ["c b aa", "b c aa"]);
+}
+
+#[test]
+fn readers_change_no_file() {
+    let (dir, elsewhere) = (scratch(), scratch());
+    DB::open_default(&dir).unwrap().put("key", "value").unwrap();
+    let before = listing(dir.path()).unwrap();
+    let mut options = creating();
+    options.set_use_fsync(true);
+    let read_only = DB::open_for_read_only(&options, &dir, false).unwrap();
+    let secondary = DB::open_as_secondary(&options, dir.path(), elsewhere.path()).unwrap();
+    secondary.try_catch_up_with_primary().unwrap();
+    for db in [read_only, secondary] {
+        db.set_options(&[("disable_auto_compactions", "true")]).unwrap();
+        assert_eq!(db.delete_file_in_range("a", "z").unwrap_err().kind(), ErrorKind::NotSupported);
+        assert_eq!(contents(&db), "key=value");
+    }
+    assert_eq!(listing(dir.path()).unwrap(), before);
+}
+
+#[test]
+fn stored_options_go_with_a_checkpoint_and_are_destroyed_with_it() {
+    let (dir, mut options) = (scratch(), creating());
+    let (live, copy) = (dir.path().join("live"), dir.path().join("copy"));
+    options.set_use_fsync(true);
+    let db = DB::open(&options, live).unwrap();
+    Checkpoint::new(&db).unwrap().create_checkpoint(&copy).unwrap();
+    assert!(load_latest(&copy).unwrap().0.get_use_fsync());
+    DB::destroy(&options, &copy).unwrap();
+    assert!(!copy.exists());
+}
+
+#[test]
+fn settings_that_cannot_be_understood_stop_load_latest_but_not_an_open() {
+    let dir = scratch();
+    DB::open_default(&dir).unwrap().tidewal().set_annotation(b"tidewal-compat 2\0").unwrap();
+    assert_eq!(load_latest(dir.path()).map(drop).unwrap_err().kind(), ErrorKind::NotSupported);
+    let newer = b"tidewal-compat 1\0new_option=1;use_fsync=true\0";
+    DB::open_default(&dir).unwrap().tidewal().set_annotation(newer).unwrap();
+    assert_eq!(load_latest(dir.path()).map(drop).unwrap_err().kind(), ErrorKind::InvalidArgument);
+    let lenient = Options::load_latest(&dir, Env::new().unwrap(), true, Cache::new_lru_cache(1));
+    assert!(lenient.unwrap().0.get_use_fsync());
 }
