@@ -64,8 +64,10 @@ impl Generator {
         let family = self.family();
         match self.rng.u32(..1000) {
             0..330 => Step::Write(family, self.change(family), self.durability()),
-            330..420 => self.batch(),
-            420..540 => Step::Get(family, self.key(), self.at()),
+            330..410 => Step::Batch(self.changes(), self.durability()),
+            410..420 => Step::Replicate(self.changes()),
+            420..430 => Step::Sequences,
+            430..540 => Step::Get(family, self.key(), self.at()),
             540..580 => Step::Exists(family, self.key(), self.at()),
             580..600 => Step::MultiGet(self.several(20, |g| (g.family(), g.key())), self.at()),
             600..615 => Step::BatchedMultiGet(family, self.several(20, Self::key), self.at()),
@@ -77,7 +79,8 @@ impl Generator {
             },
             675..690 => Step::TakeSnapshot(self.slot()),
             690..710 => Step::ReleaseSnapshot(self.slot()),
-            710..745 => Step::OpenCursor(self.slot(), self.range(family)),
+            710..735 => Step::OpenCursor(self.slot(), self.range(family)),
+            735..745 => Step::OpenPrefixCursor(self.slot(), self.range(family)),
             745..895 => Step::MoveCursor(self.slot(), self.several(16, Self::movement)),
             895..915 => Step::CloseCursor(self.slot()),
             915..935 => Step::Pin(self.slot(), family, self.key(), self.at()),
@@ -93,7 +96,7 @@ impl Generator {
         }
     }
 
-    fn batch(&mut self) -> Step {
+    fn changes(&mut self) -> Vec<(Family, Change)> {
         let most = if self.one_in(10) { 200 } else { 10 };
         let changes = self.several(most, |generator| {
             let family = generator.family();
@@ -101,7 +104,7 @@ impl Generator {
             std::iter::repeat_with(|| (family, generator.change(family)))
                 .find(|(_, change)| family.merges() || !matches!(change, Change::Merge(..)))
         });
-        Step::Batch(changes.into_iter().flatten().collect(), self.durability())
+        changes.into_iter().flatten().collect()
     }
 
     fn change(&mut self, family: Family) -> Change {

@@ -15,11 +15,12 @@ pub type Slot = usize;
 pub enum Family {
     /// Has an associative merge operator.
     Default,
-    /// Has no callback at all.
+    /// Has no callback at all, and prefixes of two bytes.
     Plain,
     /// Has a merge operator that cannot combine operands without the value.
     Stepwise,
-    /// Has a comparator that reverses the order, and an associative merge operator.
+    /// Has a comparator that reverses the order, an associative merge operator, and a function
+    /// that gives prefixes.
     Reversed,
     /// Has a compaction filter, which runs only when asked.
     Filtered,
@@ -48,6 +49,10 @@ impl Family {
 pub enum Step {
     Write(Family, Change, Durability),
     Batch(Vec<(Family, Change)>, Durability),
+    /// Writes a batch, and reads it back from the log.
+    Replicate(Vec<(Family, Change)>),
+    /// The sequence numbers of the present and of each snapshot.
+    Sequences,
 
     Get(Family, Bytes, At),
     Exists(Family, Bytes, At),
@@ -64,6 +69,8 @@ pub enum Step {
     TakeSnapshot(Slot),
     ReleaseSnapshot(Slot),
     OpenCursor(Slot, KeyRange),
+    /// Opens a cursor that ends with the prefix of its last seek.
+    OpenPrefixCursor(Slot, KeyRange),
     MoveCursor(Slot, Vec<Move>),
     CloseCursor(Slot),
     Pin(Slot, Family, Bytes, At),
@@ -82,6 +89,8 @@ pub enum Step {
     /// Gives background threads a turn.
     Pause,
     Reopen,
+    /// Wherever it stands, every opening in the history is with a time to live of a day.
+    UseTtl,
 }
 
 #[derive(Clone, Debug)]
@@ -137,6 +146,7 @@ pub enum Answer {
     Panicked,
     Absent,
     Present,
+    Number(u64),
     Value(Bytes),
     Entry(Bytes, Bytes),
     Many(Vec<Answer>),

@@ -8,6 +8,7 @@ use tidewal_compat::{DBCompressionType, Options};
 
 use crate::comparison::{Mode, compare, reduce};
 use crate::generator;
+use crate::history::Step;
 
 const STEPS: usize = 3_000;
 const TIME_TO_REDUCE: Duration = Duration::from_secs(60);
@@ -58,6 +59,11 @@ fn cheaper_relocation() {
     agree_while_relocating(RelocationStrategy::Cheaper);
 }
 
+#[test]
+fn with_a_time_to_live() {
+    agree_after(&[Step::UseTtl], &tiny);
+}
+
 /// The fault is a wrong merge operator, which Tidewal alone gets in every family.
 #[test]
 fn a_planted_fault_is_found_and_reduced() {
@@ -100,9 +106,13 @@ fn agree_while_relocating(strategy: RelocationStrategy) {
 
 /// Panics at the first difference. Returns Tidewal's statistics, which show what a mode exercised.
 fn agree(mode: Mode) -> Vec<Stats> {
+    agree_after(&[], mode)
+}
+
+fn agree_after(first_steps: &[Step], mode: Mode) -> Vec<Stats> {
     let mut stats = Vec::new();
     for seed in seeds() {
-        let history = generator::history(seed, STEPS);
+        let history = [first_steps, &generator::history(seed, STEPS)].concat();
         match compare(&history, mode) {
             Ok(more) => stats.extend(more),
             Err(difference) => {

@@ -1,24 +1,27 @@
 //! The fixed scripts, each run on both engines.
 
 macro_rules! same_on_both {
-    ($($script:ident),* $(,)?) => {$(
+    ($module:ident: $($script:ident),* $(,)?) => {$(
         #[test]
         fn $script() {
             let scratch = tempfile::tempdir().unwrap();
             let (mut expected, mut found) = Default::default();
-            crate::real::program::corners::$script(&scratch.path().join("real"), &mut expected)
+            crate::real::program::$module::$script(&scratch.path().join("real"), &mut expected)
                 .expect("RocksDB runs the script");
-            crate::ours::program::corners::$script(&scratch.path().join("ours"), &mut found)
+            crate::ours::program::$module::$script(&scratch.path().join("ours"), &mut found)
                 .expect("Tidewal runs the script");
-            for (expected, found) in expected.0.iter().zip(&found.0) {
-                assert_eq!(expected, found, "RocksDB is on the left");
-            }
+            let differences: String = (expected.0.iter().zip(&found.0))
+                .filter(|(expected, found)| expected != found)
+                .map(|(expected, found)| format!("\nRocksDB: {expected}\nTidewal: {found}"))
+                .collect();
+            assert!(differences.is_empty(), "{differences}");
             assert_eq!(expected.0.len(), found.0.len());
         }
     )*};
 }
 
 same_on_both! {
+    corners:
     opening,
     single_threaded_families,
     short_forms,
@@ -27,4 +30,46 @@ same_on_both! {
     backward_range_delete,
     write_to_dropped_family,
     batch_bytes,
+}
+
+same_on_both! {
+    modes:
+    read_only,
+    secondary,
+    checkpoints,
+    expiry,
+    values_without_stamps,
+    private_file_system,
+}
+
+same_on_both! {
+    callbacks:
+    numeric_comparator,
+    keys_that_compare_equal,
+    filter_factory,
+    built_in_callbacks,
+}
+
+same_on_both! {
+    iteration:
+    prefixes,
+    tailing,
+    read_tiers,
+    updates,
+}
+
+same_on_both! {
+    settings:
+    option_strings,
+    changing_options,
+    loading_options,
+    fifo,
+}
+
+same_on_both! {
+    inspection:
+    properties,
+    statistics,
+    perf_counters,
+    deleting_files,
 }

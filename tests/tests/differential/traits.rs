@@ -47,7 +47,11 @@ fn no_type_lacks_a_trait() {
         BlockBasedIndexType, BlockBasedTablePinningTier, BottommostLevelCompaction, ChecksumType,
         CompactionPri, DBCompactionStyle, DBCompressionType, DBRecoveryMode, DataBlockIndexType,
         KeyEncodingType, LogLevel, MemtableFactory, ReadTier, UniversalCompactionStopStyle,
-        statistics::StatsLevel,
+        statistics::StatsLevel, statistics::Ticker, statistics::Histogram, statistics::HistogramData,
+        statistics::NameParseError, checkpoint::Checkpoint, ColumnFamilyTtl, DBWALIterator, Env,
+        InfoLogger, LiveFile, PerfContext, PerfMetric, PerfStatsLevel, perf::MemoryUsage,
+        perf::MemoryUsageBuilder, properties::PropertyName, Range, SliceTransform,
+        WaitForCompactOptions,
     );
     assert!(probes.contains(&(true, true, "Options: Clone")));
     assert!(probes.contains(&(false, false, "Options: Copy")));

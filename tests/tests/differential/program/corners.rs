@@ -19,20 +19,39 @@ pub struct Notes(pub Vec<String>);
 
 impl Notes {
     #[track_caller]
-    fn see(&mut self, what: impl Debug) {
+    pub fn see(&mut self, what: impl Debug) {
         self.0.push(format!("{}: {what:?}", std::panic::Location::caller()));
     }
 
     /// Notes an error's kind, and whether it has the words that programs look for.
     #[track_caller]
-    fn refusal<T>(&mut self, outcome: Result<T, Error>, words: &str) {
+    pub fn refusal<T>(&mut self, outcome: Result<T, Error>, words: &str) {
         let error = outcome.err().expect("the call is refused");
         assert!(error.as_ref().contains(words), "{error} lacks {words:?}");
         self.see(error.kind());
     }
+
+    /// Notes what a call gave, or the kind of its error.
+    #[track_caller]
+    pub fn outcome(&mut self, outcome: Result<impl Debug, Error>) {
+        self.see(outcome.map_err(|error| error.kind()));
+    }
+
+    /// Notes what an iterator yields, as text.
+    #[track_caller]
+    pub fn rows(&mut self, rows: impl Iterator<Item = Result<(Box<[u8]>, Box<[u8]>), Error>>) {
+        let show = |(key, value): (Box<[u8]>, Box<[u8]>)| {
+            format!("{}={}", key.escape_ascii(), value.escape_ascii())
+        };
+        self.see(Vec::from_iter(rows.map(|row| row.map(show).map_err(|error| error.kind()))));
+    }
 }
 
-fn creating() -> Options {
+pub fn compact_all(db: &Db) {
+    db.compact_range(None::<&[u8]>, None::<&[u8]>);
+}
+
+pub fn creating() -> Options {
     let mut options = Options::default();
     options.create_if_missing(true);
     options.create_missing_column_families(true);
@@ -40,7 +59,7 @@ fn creating() -> Options {
 }
 
 /// Appends, but fails on the operand "bad".
-fn merging() -> Options {
+pub fn merging() -> Options {
     fn append(_: &[u8], base: Option<&[u8]>, operands: &MergeOperands) -> Option<Vec<u8>> {
         let parts: Vec<_> = base.into_iter().chain(operands).collect();
         (!parts.contains(&&b"bad"[..])).then(|| parts.concat())

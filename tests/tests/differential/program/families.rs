@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::rocksdb::{CompactionDecision, MergeOperands, Options};
+use super::rocksdb::{CompactionDecision, MergeOperands, Options, SliceTransform};
 use crate::history::Family;
 
 pub type FamilyOptions = HashMap<Family, Options>;
@@ -17,10 +17,13 @@ fn options(family: Family, tune: &dyn Fn(&mut Options)) -> Options {
     let mut options = Options::default();
     match family {
         Family::Default => options.set_merge_operator_associative("append", append),
-        Family::Plain => {}
+        Family::Plain => options.set_prefix_extractor(SliceTransform::create_fixed_prefix(2)),
         Family::Stepwise => options.set_merge_operator("stepwise", stepwise, |_, _, _| None),
         Family::Reversed => {
             options.set_comparator("reversed", Box::new(|a, b| b.cmp(a)));
+            let has_prefix = |key: &[u8]| key.len() >= 7;
+            let prefixes = SliceTransform::create("seven", |key| &key[..7], Some(has_prefix));
+            options.set_prefix_extractor(prefixes);
             options.set_merge_operator_associative("append", append);
         }
         Family::Filtered => {

@@ -27,10 +27,21 @@ pub struct Session<'db> {
     snapshots: [Option<SnapshotWithThreadMode<'db, Db>>; SLOTS],
     /// Includes the handles of dropped families.
     handles: HashMap<Family, Handle<'db>>,
+    has_ttl: bool,
+    /// Sequence numbers are given relative to this. It moves with each batch that has ignored
+    /// changes, which RocksDB numbers and Tidewal does not.
+    origin: u64,
+    /// The origin when each snapshot was taken.
+    snapshot_origins: [u64; SLOTS],
 }
 
 impl<'db> Session<'db> {
-    pub fn new(db: &'db Db, families: &[Family], family_options: &'db FamilyOptions) -> Self {
+    pub fn new(
+        db: &'db Db,
+        families: &[Family],
+        family_options: &'db FamilyOptions,
+        has_ttl: bool,
+    ) -> Self {
         let handle = |family: Family| db.cf_handle(family.name()).expect("it was opened");
         Self {
             db,
@@ -39,6 +50,9 @@ impl<'db> Session<'db> {
             cursors: Default::default(),
             snapshots: Default::default(),
             handles: families.iter().map(|&family| (family, handle(family))).collect(),
+            has_ttl,
+            origin: db.latest_sequence_number(),
+            snapshot_origins: [0; SLOTS],
         }
     }
 
@@ -50,10 +64,21 @@ impl<'db> Session<'db> {
     fn try_step(&mut self, step: &Step) -> Option<Answer> {
         let db = self.db;
         Some(match step {
+            // With a time to live RocksDB makes a batch of it, and then refuses every write.
+            Step::Write(family, Change::Merge(..), _) if self.has_ttl && !family.merges() => {
+                return None;
+            }
             Step::Write(family, change, durability) => {
                 done(self.write(&self.live(*family)?, change, &write_options(*durability)))
             }
             Step::Batch(changes, durability) => self.write_batch(changes, *durability),
+            Step::Replicate(changes) => self.replicate(changes),
+            Step::Sequences => {
+                let snapshots = self.snapshots.iter().zip(self.snapshot_origins);
+                let held = snapshots
+                    .filter_map(|(it, origin)| Some(it.as_ref()?.sequence_number() - origin));
+                many(held.chain([db.latest_sequence_number() - self.origin]), Answer::Number)
+            }
 
             Step::Get(family, key, at) => {
                 value(db.get_cf_opt(self.handles.get(family)?, key, &self.read_options(*at)))
@@ -80,15 +105,24 @@ impl<'db> Session<'db> {
                 many(rows.take(*limit), |row| entry(row.map(Some)))
             }
 
-            Step::TakeSnapshot(slot) => hold(&mut self.snapshots[*slot], db.snapshot()),
+            Step::TakeSnapshot(slot) => {
+                self.snapshot_origins[*slot] = self.origin;
+                hold(&mut self.snapshots[*slot], db.snapshot())
+            }
             Step::ReleaseSnapshot(slot) => self.snapshots[*slot].take().map(|_| Answer::Done)?,
-            Step::OpenCursor(slot, range) => {
-                let handle = self.handles.get(&range.family)?;
-                let cursor = db.raw_iterator_cf_opt(handle, self.range_options(range));
-                hold(&mut self.cursors[*slot], cursor)
+            Step::OpenCursor(slot, range) | Step::OpenPrefixCursor(slot, range) => {
+                let (handle, mut options) =
+                    (self.handles.get(&range.family)?, self.range_options(range));
+                if let Step::OpenPrefixCursor(..) = step {
+                    options.set_total_order_seek(false);
+                    options.set_prefix_same_as_start(true);
+                }
+                hold(&mut self.cursors[*slot], db.raw_iterator_cf_opt(handle, options))
             }
             Step::MoveCursor(slot, moves) => {
                 let cursor = self.cursors[*slot].as_mut()?;
+                // With a time to live, RocksDB cannot refresh.
+                let moves = moves.iter().filter(|it| !self.has_ttl || !matches!(it, Move::Refresh));
                 many(moves, |movement| move_cursor(cursor, movement))
             }
             Step::CloseCursor(slot) => self.cursors[*slot].take().map(|_| Answer::Done)?,
@@ -121,6 +155,7 @@ impl<'db> Session<'db> {
                 thread::sleep(Duration::from_millis(2));
                 Answer::Done
             }
+            Step::UseTtl => Answer::Done,
             Step::Reopen => unreachable!("a reopen ends the session"),
         })
     }
@@ -139,23 +174,44 @@ impl<'db> Session<'db> {
     }
 
     /// Answers with the batch's bytes too. Changes to dropped families are in it, to be ignored.
-    fn write_batch(&self, changes: &[(Family, Change)], durability: Durability) -> Answer {
-        let mut batch = WriteBatch::default();
+    fn write_batch(&mut self, changes: &[(Family, Change)], durability: Durability) -> Answer {
+        let changes = changes
+            .iter()
+            .filter_map(|(family, it)| Some((*family, self.handles.get(family)?, it)));
+        let is_ignoring = changes.clone().any(|(family, ..)| self.live(family).is_none());
+        let batch = batch_of(changes.map(|(_, cf, change)| (cf.clone(), change)));
         let mut options = write_options(durability);
-        for (family, change) in changes {
-            let Some(cf) = self.handles.get(family) else { continue };
-            if self.live(*family).is_none() {
-                options.set_ignore_missing_column_families(true);
-            }
-            match change {
-                Change::Put(key, value) => batch.put_cf(cf, key, value),
-                Change::Delete(key) => batch.delete_cf(cf, key),
-                Change::Merge(key, operand) => batch.merge_cf(cf, key, operand),
-                Change::DeleteRange(from, to) => batch.delete_range_cf(cf, from, to),
-            }
+        options.set_ignore_missing_column_families(is_ignoring);
+        let (bytes, before) = (Bytes::copy_of(batch.data()), self.db.latest_sequence_number());
+        let outcome = done(self.db.write_opt(batch, &options));
+        if is_ignoring {
+            self.origin += self.db.latest_sequence_number() - before;
         }
-        let bytes = Answer::Value(Bytes::copy_of(batch.data()));
-        Answer::Many(vec![bytes, done(self.db.write_opt(batch, &options))])
+        Answer::Many(vec![Answer::Value(bytes), outcome])
+    }
+
+    /// With a time to live the bytes hold the clock's time, so only their number is compared.
+    fn replicate(&self, changes: &[(Family, Change)]) -> Answer {
+        let batch =
+            batch_of(changes.iter().filter_map(|(family, it)| Some((self.live(*family)?, it))));
+        // RocksDB logs an empty batch too, and Tidewal does not.
+        if batch.is_empty() {
+            return Answer::Skipped;
+        }
+        let before = self.db.latest_sequence_number();
+        let updates = self.db.write(batch).and_then(|()| self.db.get_updates_since(before));
+        let batches = updates.and_then(|updates| updates.collect::<Result<Vec<_>, _>>());
+        let describe = |(sequence, batch): &(u64, WriteBatch)| {
+            let (header, records) = batch.data().split_at(8);
+            assert_eq!(header, sequence.to_le_bytes());
+            let contents = if self.has_ttl {
+                Answer::Number(records.len() as u64)
+            } else {
+                value(Ok(Some(records)))
+            };
+            Answer::Many(vec![Answer::Number(sequence - before), contents])
+        };
+        batches.map_or_else(failed, |all| many(all.iter().filter(|it| !it.1.is_empty()), describe))
     }
 
     /// RocksDB may say yes for an absent key, so there a get settles it.
@@ -193,6 +249,7 @@ impl<'db> Session<'db> {
 
     fn range_options(&self, range: &KeyRange) -> ReadOptions {
         let mut options = self.read_options(range.at);
+        options.set_total_order_seek(true);
         if let Some(Bytes(lower)) = &range.lower {
             options.set_iterate_lower_bound(lower.clone());
         }
@@ -201,6 +258,19 @@ impl<'db> Session<'db> {
         }
         options
     }
+}
+
+fn batch_of<'a>(changes: impl Iterator<Item = (Handle<'a>, &'a Change)>) -> WriteBatch {
+    let mut batch = WriteBatch::default();
+    for (cf, change) in changes {
+        match change {
+            Change::Put(key, value) => batch.put_cf(&cf, key, value),
+            Change::Delete(key) => batch.delete_cf(&cf, key),
+            Change::Merge(key, operand) => batch.merge_cf(&cf, key, operand),
+            Change::DeleteRange(from, to) => batch.delete_range_cf(&cf, from, to),
+        }
+    }
+    batch
 }
 
 fn write_options(durability: Durability) -> WriteOptions {
