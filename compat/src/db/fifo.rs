@@ -127,7 +127,7 @@ impl Store {
     }
 
     /// Seals the open generation of each family that has limits, and deletes what is over them.
-    pub(super) fn age_families(
+    pub(crate) fn age_families(
         &self,
         handles: &[ColumnFamily],
         is_manual: bool,

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::{Batch, Change, Cursor, Family, Result, Scan, Value};
-use crate::Options;
+use crate::{LiveFile, Options};
 
 /// Reads, of a [`Backend`] as it is now or of one of its [snapshots](Backend::snapshot).
 pub trait View: Send + Sync {
@@ -85,6 +85,20 @@ pub trait Backend: View {
 
     /// Waits for the background work that earlier flushes have left owing.
     fn wait_for_compactions(&self) -> Result<()>;
+
+    /// Makes a copy of the whole database that its engine can open, in a folder that must not
+    /// exist. Files that never change are hard links, where that is possible.
+    fn checkpoint(&self, path: &Path) -> Result<()>;
+
+    /// Makes a [secondary](super::Access::Secondary) see what its primary has written since. Any
+    /// other database gives `NotSupported`.
+    fn catch_up(&self) -> Result<()>;
+
+    /// One of RocksDB's numeric [properties](crate::properties), if the engine has it.
+    fn property(&self, family: &Family, name: &str) -> Result<Option<u64>>;
+
+    /// The table files, each of which holds one range of one column family. Tidewal has none.
+    fn live_files(&self) -> Result<Vec<LiveFile>>;
 }
 
 /// What a write survives once it has returned.

@@ -30,6 +30,14 @@ impl Error {
         self.message
     }
 
+    /// As the `rocksdb` API's error, which puts the kind's heading back before the message.
+    #[cfg(feature = "typed")]
+    pub(crate) fn into_rocksdb(self) -> crate::Error {
+        let heading = crate::Error::new(self.kind(), "").into_string();
+        let detail = self.message.strip_prefix(&heading).unwrap_or(&self.message);
+        crate::Error::new(self.kind(), detail)
+    }
+
     pub(crate) fn invalid_argument(detail: impl fmt::Display) -> Self {
         crate::Error::invalid_argument(detail).into()
     }

@@ -57,10 +57,11 @@ fn compact(
     first: Option<&[u8]>,
     last: Option<&[u8]>,
 ) -> Result<(), Error> {
+    db.store().age_families(std::slice::from_ref(handle.handle()), true)?;
     db.tidewal().compact(handle.inner(), first, last).map_err(Error::from_engine)
 }
 
-/// The index is merged as it is flushed, so a flush leaves nothing owing.
-fn wait_for_compactions(_db: &Db) -> Result<(), Error> {
-    Ok(())
+/// The files that `live_files` lists are shared by all families and keys, so none can be compacted.
+fn table_files(_db: &Db) -> Result<Vec<rocksdb::LiveFile>, Error> {
+    Ok(Vec::new())
 }

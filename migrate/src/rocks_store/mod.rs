@@ -6,6 +6,7 @@ mod driver;
 use std::sync::Arc;
 
 use rocksdb::{BottommostLevelCompaction, CompactOptions, DBPinnableSlice, Error, ReadOptions};
+use tidewal_compat::LiveFile;
 use tidewal_compat::store::{self, Value};
 
 pub use self::driver::RocksDriver;
@@ -61,6 +62,16 @@ fn compact(
     Ok(())
 }
 
-fn wait_for_compactions(db: &Db) -> Result<(), Error> {
-    db.wait_for_compact(&Default::default())
+fn table_files(db: &Db) -> Result<Vec<LiveFile>, Error> {
+    let describe = |file: rocksdb::LiveFile| LiveFile {
+        column_family_name: file.column_family_name,
+        name: file.name,
+        size: file.size,
+        level: file.level,
+        start_key: file.start_key,
+        end_key: file.end_key,
+        num_entries: file.num_entries,
+        num_deletions: file.num_deletions,
+    };
+    Ok(db.live_files()?.into_iter().map(describe).collect())
 }

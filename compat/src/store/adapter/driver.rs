@@ -11,6 +11,13 @@ macro_rules! adapt_driver {
             use $crate::store::{Access, Backend, Driver, Result};
             use $crate::{DEFAULT_COLUMN_FAMILY_NAME as DEFAULT, Options};
 
+            /// RocksDB's secondary must keep every file open, since its primary deletes them.
+            fn for_secondary(options: &rocksdb::Options) -> rocksdb::Options {
+                let mut options = options.clone();
+                options.set_max_open_files(-1);
+                options
+            }
+
             impl Driver for $driver {
                 fn open(
                     &self,
@@ -30,6 +37,14 @@ macro_rules! adapt_driver {
                     let options = &self.database_options(options)?;
                     let db = match access {
                         Access::ReadWrite => Db::open_cf_descriptors(options, path, described),
+                        Access::ReadOnly => {
+                            Db::open_cf_descriptors_read_only(options, path, described, false)
+                        }
+                        Access::Secondary(own) => {
+                            let options = &for_secondary(options);
+                            Db::open_cf_descriptors_as_secondary(options, path, own, described)
+                        }
+                        #[allow(unreachable_patterns, reason = "it is reachable in other crates")]
                         _ => {
                             let message = format!("{NAME} cannot be opened as {access:?}");
                             let kind = $crate::ErrorKind::NotSupported;

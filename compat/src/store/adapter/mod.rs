@@ -9,7 +9,7 @@
 //! | `Db`, `Handle<'_>` | Its multi-threaded database and column family handle. |
 //! | `NAME` | The engine's name. |
 //! | `convert(error)`, `pin(slice)` | Its error and its pinned value, as the trait's. |
-//! | `exists`, `compact`, `wait_for_compactions` | The calls that each engine does best its own way. |
+//! | `exists`, `compact`, `table_files` | The calls that each engine does best its own way. |
 //! | The driver's `database_options` and `family_options` | This crate's options, as its own. |
 
 mod cursor;

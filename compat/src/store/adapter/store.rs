@@ -269,7 +269,24 @@ macro_rules! adapt_store {
                 }
 
                 fn wait_for_compactions(&self) -> Result<()> {
-                    wait_for_compactions(self.db()).map_err(convert)
+                    self.db().wait_for_compact(&Default::default()).map_err(convert)
+                }
+
+                fn checkpoint(&self, path: &Path) -> Result<()> {
+                    let checkpoint = rocksdb::checkpoint::Checkpoint::new(self.db());
+                    checkpoint.and_then(|it| it.create_checkpoint(path)).map_err(convert)
+                }
+
+                fn catch_up(&self) -> Result<()> {
+                    self.db().try_catch_up_with_primary().map_err(convert)
+                }
+
+                fn property(&self, family: &Family, name: &str) -> Result<Option<u64>> {
+                    self.db().property_int_value_cf(self.handle(family)?, name).map_err(convert)
+                }
+
+                fn live_files(&self) -> Result<Vec<$crate::LiveFile>> {
+                    table_files(self.db()).map_err(convert)
                 }
             }
         };

@@ -24,7 +24,7 @@ use super::adapter::no_such_family;
 use super::{
     Backend, Batch, Change, Cursor, Durability, Family, Result, Scan, Value, View, family_settings,
 };
-use crate::Options;
+use crate::{LiveFile, Options};
 
 /// Writes to two backends in the same order, answers from the first, and tells a [`Monitor`] where
 /// the second disagrees.
@@ -216,5 +216,23 @@ impl Backend for Mirror {
 
     fn wait_for_compactions(&self) -> Result<()> {
         self.maintain_all(Call::WaitForCompactions, |backend| backend.wait_for_compactions())
+    }
+
+    /// Of the first backend only.
+    fn checkpoint(&self, path: &Path) -> Result<()> {
+        self.first.checkpoint(path)
+    }
+
+    fn catch_up(&self) -> Result<()> {
+        self.shadow.write(Call::CatchUp, || self.first.catch_up(), || self.second.catch_up())?;
+        Ok(())
+    }
+
+    fn property(&self, family: &Family, name: &str) -> Result<Option<u64>> {
+        self.first.property(&Twin::of(family)?.first, name)
+    }
+
+    fn live_files(&self) -> Result<Vec<LiveFile>> {
+        self.first.live_files()
     }
 }
