@@ -151,9 +151,9 @@ impl Error {
             Engine::NoMergeOperator => {
                 (InvalidArgument, "merge_operator is not properly initialized.".into())
             }
-            Engine::InvalidArgument(_) | Engine::UnfinishedMigration { .. } => {
-                (InvalidArgument, error.to_string())
-            }
+            Engine::InvalidArgument(_)
+            | Engine::UnfinishedMigration { .. }
+            | Engine::UnfinishedRestore { .. } => (InvalidArgument, error.to_string()),
             Engine::ReadOnly => (NotSupported, "Not supported operation in read only mode.".into()),
             Engine::Conflict => (Busy, String::new()),
             Engine::Deadlock => (Busy, "Deadlock".into()),

@@ -50,6 +50,8 @@ mod env;
 mod error;
 mod iterate_bounds;
 mod iterator;
+#[doc(hidden)]
+pub mod legacy;
 pub mod merge_operator;
 mod migrate_command;
 mod options;

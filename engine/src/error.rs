@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::FamilyId;
+use crate::backup::BackupId;
 
 /// The result of a call to the engine.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -65,6 +66,15 @@ pub enum Error {
         /// The directory.
         path: PathBuf,
     },
+    /// A backup was being restored into this directory, and that has not finished.
+    #[error("the restore into {} did not finish: restore the backup again", path.display())]
+    UnfinishedRestore {
+        /// The directory.
+        path: PathBuf,
+    },
+    /// No backup has this id.
+    #[error("there is no backup with id {0}")]
+    BackupNotFound(BackupId),
     /// A later release wrote this database. It was not touched.
     #[error("{} has format {version}, which needs a newer Tidewal", path.display())]
     UnsupportedFormat {

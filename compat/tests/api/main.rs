@@ -1,9 +1,11 @@
 //! The drop-in API, where it needs no RocksDB to say what is right. The differential test in the
 //! workspace's `tests` package compares the rest with the real one.
 
+mod backups;
 mod batches;
 mod expiry;
 mod filters;
+mod ingestion;
 mod inspection;
 mod opening;
 mod options;

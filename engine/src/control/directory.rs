@@ -22,6 +22,9 @@ pub(crate) fn inspect(dir: &Dir) -> Result<Option<Contents>> {
         return Err(Error::UnfinishedMigration { path: dir.path().to_owned() });
     }
     let files: Vec<_> = entries.iter().filter_map(|name| FileName::parse(name)).collect();
+    if files.contains(&FileName::Restoring) {
+        return Err(Error::UnfinishedRestore { path: dir.path().to_owned() });
+    }
     // A listing may miss a name while a running primary renames a new file over it.
     if files.contains(&FileName::Control) || dir.len_of(FileName::Control).is_ok() {
         // Beside a running primary, a reading may meet the length field half written.

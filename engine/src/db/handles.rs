@@ -7,7 +7,7 @@ use super::follower::{Followed, FollowedFamily};
 use super::foreign;
 use crate::base::KeyOrder;
 use crate::table::{Context, Interest, Registration, Table};
-use crate::{Bounds, Estimate, FamilyId, FamilyOptions, Result};
+use crate::{Bounds, Comparator, Estimate, FamilyId, FamilyOptions, Result};
 
 /// A column family: a key space of its own, with its own options. Cheap to clone.
 #[derive(Clone)]
@@ -55,6 +55,11 @@ impl Family {
             Handle::Own(table) => &table.options,
             Handle::Followed(family) => &family.options,
         }
+    }
+
+    /// What orders its keys, unless they are in the order of their bytes.
+    pub fn comparator(&self) -> Option<&dyn Comparator> {
+        self.order().0.as_deref()
     }
 
     /// Whether it was opened with a merge operator.

@@ -1,5 +1,6 @@
 //! Tests that cut the power, fail calls, damage files and force interleavings.
 
+mod backups;
 mod damage;
 mod disk;
 mod interleavings;

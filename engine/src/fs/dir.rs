@@ -1,9 +1,12 @@
 //! The database directory.
 
+use std::fmt::Display;
 use std::fs::{self, OpenOptions, TryLockError};
 use std::io::{self, ErrorKind};
+use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, OnceLock};
+use std::time::SystemTime;
 
 use super::{Call, File, FileName};
 use crate::{Error, Result};
@@ -26,7 +29,7 @@ impl Dir {
         &self.path
     }
 
-    pub(crate) fn path_of(&self, name: FileName) -> PathBuf {
+    pub(crate) fn path_of(&self, name: impl Display) -> PathBuf {
         self.path.join(name.to_string())
     }
 
@@ -65,9 +68,18 @@ impl Dir {
         Ok(files)
     }
 
-    pub(crate) fn len_of(&self, name: FileName) -> Result<u64> {
+    pub(crate) fn len_of(&self, name: impl Display) -> Result<u64> {
         let path = self.path_of(name);
         Ok(Call::Inspect.make(&path, || fs::metadata(&path))?.len())
+    }
+
+    /// A file's device, its inode, and when it was last written.
+    pub(crate) fn identity_of(&self, name: impl Display) -> Result<(u64, u64, SystemTime)> {
+        let path = self.path_of(name);
+        Call::Inspect.make(&path, || {
+            let metadata = fs::metadata(&path)?;
+            Ok((metadata.dev(), metadata.ino(), metadata.modified()?))
+        })
     }
 
     /// The bytes that can still be written to this file system.
@@ -98,7 +110,7 @@ impl Dir {
         Ok(false)
     }
 
-    pub(crate) fn open(&self, name: FileName) -> Result<File> {
+    pub(crate) fn open(&self, name: impl Display) -> Result<File> {
         File::open(Call::Open, self.path_of(name), OpenOptions::new().read(true))
     }
 
@@ -115,7 +127,7 @@ impl Dir {
     }
 
     /// Fails if the file exists, so that no mistake can overwrite data.
-    pub(crate) fn create(&self, name: FileName) -> Result<File> {
+    pub(crate) fn create(&self, name: impl Display) -> Result<File> {
         File::open(
             Call::Create,
             self.path_of(name),
@@ -124,7 +136,7 @@ impl Dir {
     }
 
     /// Succeeds if the file is already gone.
-    pub(crate) fn remove(&self, name: FileName) -> Result<()> {
+    pub(crate) fn remove(&self, name: impl Display) -> Result<()> {
         let path = self.path_of(name);
         or_if_missing(Call::Remove.make(&path, || fs::remove_file(&path)), ())
     }
@@ -149,7 +161,7 @@ impl Dir {
         Ok(file.path)
     }
 
-    pub(crate) fn rename(&self, file: &mut File, to: FileName) -> Result<()> {
+    pub(crate) fn rename(&self, file: &mut File, to: impl Display) -> Result<()> {
         let to = self.path_of(to);
         Call::RenameTo(&to).make(&file.path, || fs::rename(&file.path, &to))?;
         file.path = to;
@@ -204,7 +216,6 @@ impl DirLock {
         file: File,
         lock: fn(&fs::File) -> std::result::Result<(), TryLockError>,
     ) -> Result<Self> {
-        use std::os::unix::fs::MetadataExt;
         let is_ours = Call::Lock.make(&file.path, || match lock(&file.inner) {
             // A `destroy` may have removed the file between our open and our lock.
             Ok(()) => Ok(fs::metadata(&file.path).map(|named| named.ino()).ok()

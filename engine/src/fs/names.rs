@@ -17,6 +17,8 @@ pub(crate) enum FileName {
     /// The same bytes as the control file, unsynced, for repair.
     ControlCopy,
     Control,
+    /// While it exists, a backup is being restored here and the directory does not open.
+    Restoring,
     Lock,
 }
 
@@ -32,6 +34,7 @@ impl FileName {
             Self::NextControl,
             Self::ControlCopy,
             Self::Control,
+            Self::Restoring,
             Self::Lock,
         ];
         numbered.chain(fixed).find(|candidate| candidate.to_string() == name)
@@ -49,6 +52,7 @@ impl fmt::Display for FileName {
             Self::NextControl => f.write_str("CONTROL.next"),
             Self::ControlCopy => f.write_str("CONTROL.copy"),
             Self::Control => f.write_str("CONTROL"),
+            Self::Restoring => f.write_str("RESTORING"),
             Self::Lock => f.write_str("LOCK"),
         }
     }

@@ -33,6 +33,12 @@ impl Pin {
         }
     }
 
+    /// Fails if there is a reader, and keeps new ones waiting while the result lives.
+    pub(crate) fn exclude_readers(dir: &Dir) -> Result<Vec<DirLock>> {
+        let take = |pin| DirLock::take(dir.open_to_write(pin)?, std::fs::File::try_lock);
+        numbers(dir)?.into_iter().map(FileName::Pin).map(take).collect()
+    }
+
     /// Whether there was a pin to take.
     pub(crate) fn is_held(&self) -> bool {
         self.0.is_some()

@@ -3,6 +3,7 @@
 
 mod support;
 
+mod backups;
 mod filters;
 #[cfg(target_os = "linux")]
 mod full_disk;

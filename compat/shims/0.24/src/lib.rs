@@ -1,3 +1,11 @@
 //! `rocksdb` 0.24 on the Tidewal engine, for `[patch.crates-io]`.
+//!
+//! An item that is named here hides the one of 0.25.
 
 pub use tidewal_compat::*;
+
+/// Counters, and the memory that databases use.
+pub mod perf {
+    pub use tidewal_compat::legacy::MemoryUsageBuilder;
+    pub use tidewal_compat::perf::*;
+}
