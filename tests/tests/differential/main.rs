@@ -9,6 +9,7 @@
 mod comparison;
 mod generator;
 mod history;
+mod loading;
 mod ours;
 mod random;
 mod real;

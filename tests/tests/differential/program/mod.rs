@@ -5,6 +5,7 @@ pub mod corners;
 mod families;
 pub mod inspection;
 pub mod iteration;
+pub mod loading;
 pub mod modes;
 mod session;
 pub mod settings;
