@@ -21,7 +21,6 @@ fn compare(real: impl Fn(&Path) -> real::Seen, ours: impl Fn(&Path) -> ours::See
 #[test]
 fn random_files() {
     for seed in seeds() {
-        println!("TIDEWAL_SEED={seed}");
         compare(|dir| real::random_files(dir, seed), |dir| ours::random_files(dir, seed));
     }
 }
