@@ -5,7 +5,7 @@
 
 use crate::db::DBInner;
 use crate::perf::{self, MemoryUsage};
-use crate::{Cache, DBCommon, Error, Options, ThreadMode};
+use crate::{Cache, DBCommon, Error, Options, ThreadMode, TransactionDB};
 
 /// Up to 0.22: how compaction expects to read its input.
 pub enum AccessHint {
@@ -59,6 +59,11 @@ impl MemoryUsageBuilder {
     /// Adds a database.
     pub fn add_db<T: ThreadMode, D: DBInner>(&mut self, db: &DBCommon<T, D>) {
         self.0.add_store(db.store());
+    }
+
+    /// Adds a database that has locking transactions.
+    pub fn add_tx_db<T: ThreadMode>(&mut self, db: &TransactionDB<T>) {
+        self.add_db(&db.base);
     }
 
     /// Adds a cache.

@@ -1,6 +1,7 @@
 //! Writing a sorted file.
 
 use std::cmp::Ordering;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::{fs, io};
@@ -20,6 +21,10 @@ pub struct SstFileWriter<'a> {
     file: Mutex<Option<OpenFile>>,
     finished_len: u64,
 }
+
+// A comparator that panics does so before anything has changed.
+impl UnwindSafe for SstFileWriter<'_> {}
+impl RefUnwindSafe for SstFileWriter<'_> {}
 
 struct OpenFile {
     path: PathBuf,

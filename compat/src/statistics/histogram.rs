@@ -67,4 +67,6 @@ named_enum! {
     TableOpenPrefetchTailReadBytes "rocksdb.table.open.prefetch.tail.read.bytes"
     // What only earlier versions of the crate have.
     ;
+    BytesCompressed "rocksdb.bytes.compressed"
+    BytesDecompressed "rocksdb.bytes.decompressed"
 }
