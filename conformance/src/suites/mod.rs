@@ -4,7 +4,7 @@ mod rows;
 mod runner;
 
 use std::fs;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 
 use anyhow::Result;
@@ -117,7 +117,24 @@ fn unpack_dependent(workshop: &Workshop, row: &Row) -> Result<PathBuf> {
     copy(&source, &project)?;
     let manifest = fs::read_to_string(source.join("Cargo.toml"))?;
     write(&project.join("Cargo.toml"), manifest + "\n[workspace]\n" + &workshop.patch(row.shim))?;
+    update_lockfile(workshop, &project)?;
     Ok(project)
+}
+
+/// Does what a user must if the lockfile holds a package at a version too old for Tidewal: names
+/// it to `cargo update`. Every other package stays at the version that the crate was tested with.
+fn update_lockfile(workshop: &Workshop, project: &Path) -> Result<()> {
+    let mut packages = vec!["rocksdb".to_owned()];
+    while let Err(error) = cargo::output(workshop.cargo(project).arg("update").args(&packages)) {
+        let complaint = error.to_string();
+        let blamed = complaint.split("previously selected package `").nth(1);
+        match blamed.and_then(|rest| Some(rest.split_once('`')?.0.replace(" v", "@"))) {
+            Some(package) if !packages.contains(&package) => packages.push(package),
+            _ => return Err(error),
+        }
+    }
+    println!("cargo update {}", packages.join(" "));
+    Ok(())
 }
 
 /// `rocksdb`'s own `tests` folder, in a package with the same features and dev-dependencies.
