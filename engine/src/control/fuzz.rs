@@ -57,6 +57,7 @@ fn some_state(rng: &mut Rng, cites_files: bool) -> ControlState {
     let mut state = empty_state();
     state.marks.next_family = 4;
     state.marks.synced.sequence = rng.u64(..1000);
+    state.annotation = some_bytes(rng, 3).into();
     for id in (1..4).filter(|_| rng.bool()) {
         let comparator = (cites_files && id == 2).then(|| "reversed".into());
         state.families.insert(id, FamilyImage { comparator, ..empty_family(format!("é{id}")) });

@@ -15,6 +15,7 @@ use super::throttle::COMMITS_PER_LIMIT;
 use super::{Contents, ControlState, Image, Wanted, options_for};
 use crate::base::KeyOrder;
 use crate::fs::{Dir, Pin};
+use crate::log::COLD_START;
 use crate::run::Run;
 use crate::table::{Catalog, Context, PREPARED_FAMILY};
 use crate::{DEFAULT_FAMILY, Error, FamilyId, Options, Result};
@@ -92,16 +93,17 @@ impl View {
     /// Takes in every write that has returned. If it returns false, only a new view can.
     pub(crate) fn extend(&self) -> bool {
         let (context, mut progress) = (&*self.context, self.progress.lock());
-        // The primary has committed by now, so a new view would need less memory.
-        let is_long = progress.state.marks.synced.position - progress.opened_at
-            > context.options.replay_limit / COMMITS_PER_LIMIT;
-        if is_long || !std::mem::take(&mut progress.can_extend) {
+        if !std::mem::take(&mut progress.can_extend) {
             return false;
         }
         let mut extend = || {
             context.log.look_ahead()?;
+            // The primary has committed on the way, so a new view needs less memory.
+            let is_far =
+                context.log.segments.end_below(COLD_START).saturating_sub(progress.opened_at)
+                    > context.options.replay_limit / COMMITS_PER_LIMIT;
             let is_pinned = context.pin.get().map_or(Ok(false), Pin::is_current)?;
-            Ok::<_, Error>(is_pinned && progress.advance(context, &self.catalog)?)
+            Ok::<_, Error>(is_pinned && !is_far && progress.advance(context, &self.catalog)?)
         };
         // If the cause lasts, opening meets it too.
         extend().unwrap_or(false)

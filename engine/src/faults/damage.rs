@@ -12,6 +12,7 @@ use fastrand::Rng;
 use super::disk::{self, Disk, Files};
 use super::story::{self, KEYS, State, Story};
 use super::support::{self, rounds};
+use crate::table::PREPARED_FAMILY_NAME;
 use crate::{Database, Error, Loss, Options};
 
 /// A database whose every write is synced, closed or killed.
@@ -76,6 +77,8 @@ fn read_all(
         );
         was_refused = true;
     };
+    let seen = story::open_read_only(dir, options.clone()).and_then(|reader| State::of(&reader));
+    seen.map_or_else(&mut refused, |state| assert!(state == *expected));
     let Ok(database) = story::open(dir, options).map_err(&mut refused) else { return true };
     assert!(database.families().iter().map(|family| family.name()).eq(expected.families.keys()));
     assert_eq!(database.sequence(), expected.sequence);
@@ -111,6 +114,8 @@ fn repair(dir: &Path, options: Options, expected: &State) -> Vec<Loss> {
     }
     assert!(state.families.keys().eq(expected.families.keys()));
     assert_eq!(state.sequence, expected.sequence);
+    let is_of_prepared = |loss: &Loss| matches!(loss, Loss::Value { family, .. } | Loss::Keys { family, .. } if family == PREPARED_FAMILY_NAME);
+    assert!(state.prepared == expected.prepared || report.losses.iter().any(is_of_prepared));
     for (name, rows) in &expected.families {
         for key in
             (0..KEYS).map(story::key).filter(|key| state.families[name].get(key) != rows.get(key))

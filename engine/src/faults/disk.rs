@@ -177,6 +177,9 @@ impl State {
         make: impl FnOnce() -> io::Result<T>,
     ) -> io::Result<T> {
         let inode = self.names.get(name).copied();
+        if let (Call::RenameTo(to), None) = (call, inode) {
+            return make().inspect(|_| self.rename_directory(name, &file_name(to)));
+        }
         match (call, inode) {
             // Before the call: what other threads write meanwhile is not promised.
             (Call::Sync(range), Some(inode)) => self.write_back(inode, range.clone()),
@@ -196,6 +199,9 @@ impl State {
             }
             (Call::Remove, _) => vec![(name.to_owned(), None)],
             (Call::RenameTo(to), _) => vec![(name.to_owned(), None), (file_name(to), inode)],
+            (Call::LinkTo(to), _) => {
+                vec![(to.strip_prefix(&self.path).unwrap().to_string_lossy().into_owned(), inode)]
+            }
             (Call::Write(range), Some(inode)) => {
                 let dirtied = range.start / SECTOR..range.end.div_ceil(SECTOR);
                 self.inodes[inode].forgotten.retain(|index, _| !dirtied.contains(index));
@@ -215,6 +221,21 @@ impl State {
         rename(&mut self.names, &change);
         self.unsynced_names.push(change);
         Ok(result)
+    }
+
+    /// One change of the parent's, which takes along only the names that are durable inside.
+    fn rename_directory(&mut self, from: &str, to: &str) {
+        let moves = |names: &BTreeMap<String, usize>| -> Vec<_> {
+            let inside = names.iter().filter_map(|(name, &inode)| {
+                let rest = name.strip_prefix(from)?.strip_prefix('/')?;
+                Some([(name.clone(), None), (format!("{to}/{rest}"), Some(inode))])
+            });
+            [(from.to_owned(), None)].into_iter().chain(inside.flatten()).collect()
+        };
+        let visible = moves(&self.names);
+        rename(&mut self.names, &visible);
+        self.unsynced_names.retain(|change| !change[0].0.starts_with(from));
+        self.unsynced_names.push(moves(&self.durable_names));
     }
 
     fn cached(&self, inode: usize) -> Vec<u8> {

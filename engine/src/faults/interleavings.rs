@@ -5,7 +5,7 @@ use std::sync::{Once, mpsc};
 use std::thread::{self, ScopedJoinHandle};
 
 use super::support::{self, appending, copy_of, get, open, open_with, scan};
-use crate::{Database, Error, Family, Options};
+use crate::{Database, Error, Family, Op, Options};
 
 const FAILPOINTS: [&str; 5] = ["reserved", "publishing", "looked up", "installing", "capturing"];
 
@@ -237,4 +237,32 @@ fn a_merge_that_is_flushed_during_a_commit_is_replayed_only_once() {
         },
     );
     assert_lasts(dir, database, b"key", Some(&[b'x'; 200]));
+}
+
+#[test]
+fn a_conditional_write_loses_to_one_that_was_ahead_and_not_yet_visible() {
+    let (dir, database, family) = about_to_move();
+    let (since, sequence) = (database.transaction_snapshot(), database.sequence());
+    let put = [Op::Put { family: family.id(), key: b"key", value: b"second" }];
+    thread::scope(|scope| {
+        let (first, second) = interleave(
+            "reserved",
+            || database.put(&family, b"key", b"first"),
+            || {
+                let (arrive, arrived) = mpsc::channel();
+                let (database, watched) = (&database, [(&family, &b"key"[..], &since)]);
+                let second = scope.spawn(move || {
+                    set_trap("reserved", move || arrive.send(()).unwrap());
+                    database.write_if_unchanged(&put, &watched)
+                });
+                arrived.recv().unwrap();
+                second
+            },
+        );
+        first.unwrap();
+        assert!(matches!(second.join().unwrap(), Err(Error::Conflict)));
+    });
+    assert_eq!(database.sequence(), sequence + 1);
+    assert_eq!(database.updates_since(sequence + 1).unwrap().count(), 1);
+    assert_lasts(dir, database, b"key", Some(b"first"));
 }

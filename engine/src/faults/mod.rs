@@ -1,6 +1,7 @@
 //! Tests that cut the power, fail calls, damage files and force interleavings.
 
 mod backups;
+mod checkpoints;
 mod damage;
 mod disk;
 mod interleavings;

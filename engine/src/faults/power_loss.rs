@@ -3,6 +3,7 @@
 //!
 //! A database lives many lives. A cut does not end one: it only records what the disk would hold.
 //! The next life starts from one such record, or from a kill, which leaves much still unsynced.
+//! Half of the lives have a reader, which opens before recovery does and now and then catches up.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst};
@@ -68,7 +69,7 @@ impl Recorder {
     }
 }
 
-/// The state that these files open to. They must pass a check, before and after.
+/// The state that these files open to, read-only or not. They must pass a check, before and after.
 pub(super) fn recover(files: &Files) -> State {
     let dir = disk::temp_dir();
     disk::write_files(dir.path(), files);
@@ -81,8 +82,12 @@ pub(super) fn recover(files: &Files) -> State {
     files.contains_key("CONTROL").then(check);
     let mut options = Options { memory_budget: 64 << 10, cell_size: 1024, ..support::options() };
     options.relocation.automatic = false;
+    let reader = files
+        .contains_key("CONTROL")
+        .then(|| story::open_read_only(dir.path(), options.clone()).unwrap());
     let database = story::open(dir.path(), options).unwrap();
     let state = State::of(&database).unwrap();
+    reader.into_iter().for_each(|reader| state.assert_seen_by(&reader));
     database.close().unwrap();
     check();
     state
@@ -115,6 +120,8 @@ fn live(start: Crash, story: &mut Story, rng: &mut Rng) -> Vec<Crash> {
         None
     });
 
+    let reader = (start.files.contains_key("CONTROL") && rng.bool())
+        .then(|| story::open_read_only(&disk.path(), story::random_options(rng)).unwrap());
     let database = story::open(&disk.path(), story::random_options(rng)).unwrap();
     let recovered = story.find(&State::of(&database).unwrap(), start.steps);
     let mut crashes = {
@@ -131,7 +138,7 @@ fn live(start: Crash, story: &mut Story, rng: &mut Rng) -> Vec<Crash> {
         return crashes;
     }
     story.go_back_to(recovered);
-    write(&database, &disk, &recorder, story, rng);
+    write(&database, reader.as_ref(), &disk, &recorder, story, rng);
     recorder.sync_by(&disk, || database.close());
     let mut later = recorder.verify(story);
     crashes.iter_mut().for_each(|crash| crash.files.clear());
@@ -139,7 +146,14 @@ fn live(start: Crash, story: &mut Story, rng: &mut Rng) -> Vec<Crash> {
     crashes
 }
 
-fn write(database: &Database, disk: &Disk, recorder: &Recorder, story: &mut Story, rng: &mut Rng) {
+fn write(
+    database: &Database,
+    reader: Option<&Database>,
+    disk: &Disk,
+    recorder: &Recorder,
+    story: &mut Story,
+    rng: &mut Rng,
+) {
     let (is_done, syncs_alongside) = (AtomicBool::new(false), rng.u8(..4) == 0);
     std::thread::scope(|scope| {
         scope.spawn(|| {
@@ -149,6 +163,7 @@ fn write(database: &Database, disk: &Disk, recorder: &Recorder, story: &mut Stor
             }
         });
         let _guard = Finally(|| is_done.store(true, SeqCst));
+        let mut caught_up = story.steps();
         for _ in 0..rng.usize(..150) {
             let step = story.extend(rng);
             recorder.progress.begun.store(story.steps(), SeqCst);
@@ -159,6 +174,13 @@ fn write(database: &Database, disk: &Disk, recorder: &Recorder, story: &mut Stor
                 4 => recorder.sync_by(disk, || database.flush()),
                 5 => database.compact(&database.families()[rng.usize(..2)], None, None).unwrap(),
                 6..9 => recorder.record(&mut disk.state(), true),
+                9..14 => {
+                    let Some(reader) = reader else { continue };
+                    story.0[caught_up].assert_seen_by(reader);
+                    reader.catch_up().unwrap();
+                    caught_up = story.steps();
+                    story.state().assert_seen_by(reader);
+                }
                 _ => {}
             }
         }

@@ -13,6 +13,8 @@ use crate::{Compression, Database, FamilyOptions, Op, Options, RelocationStrateg
 /// The last is created and dropped as the story goes.
 const FAMILIES: [&str; 3] = ["default", "merged", "passing"];
 
+const TRANSACTION: &[u8] = b"transaction";
+
 pub(super) const KEYS: u8 = 120;
 
 pub(super) type Rows = BTreeMap<Vec<u8>, Arc<[u8]>>;
@@ -21,6 +23,8 @@ pub(super) type Rows = BTreeMap<Vec<u8>, Arc<[u8]>>;
 pub(super) struct State {
     pub sequence: u64,
     pub families: BTreeMap<String, Arc<Rows>>,
+    /// The operations of the transaction that is prepared, if one is, as text.
+    pub prepared: Option<Arc<str>>,
 }
 
 /// The state before the first write, and after each.
@@ -44,13 +48,22 @@ pub(super) fn random_options(rng: &mut Rng) -> Options {
     options
 }
 
-pub(super) fn open(path: &Path, options: Options) -> Result<Database> {
+fn family_options() -> Vec<(String, FamilyOptions)> {
     let compressing = FamilyOptions { compression: Compression::Lz4, ..FamilyOptions::default() };
-    Database::open(
-        path,
-        options,
-        vec![(FAMILIES[0].into(), compressing), (FAMILIES[1].into(), appending())],
-    )
+    vec![(FAMILIES[0].into(), compressing), (FAMILIES[1].into(), appending())]
+}
+
+pub(super) fn open(path: &Path, options: Options) -> Result<Database> {
+    Database::open(path, options, family_options())
+}
+
+/// Opens the column families that there are now.
+pub(super) fn open_read_only(path: &Path, options: Options) -> Result<Database> {
+    let mut known = BTreeMap::from_iter(family_options());
+    let names = Database::list_families(path)?.into_iter();
+    let families =
+        names.map(|name| known.remove_entry(&name).unwrap_or((name, Default::default())));
+    Database::open_read_only(path, options, families.collect())
 }
 
 impl State {
@@ -63,13 +76,29 @@ impl State {
                 Arc::new(rows.into_iter().map(|(key, value)| (key, value.into())).collect()),
             );
         }
-        Ok(Self { sequence: database.sequence(), families })
+        let prepared = database.prepared()?.pop().map(|(_, update)| describe(&update.ops()));
+        Ok(Self { sequence: database.sequence(), families, prepared })
     }
+
+    /// Asserts that a reader, which may not have every column family open, is in this state.
+    #[track_caller]
+    pub(super) fn assert_seen_by(&self, reader: &Database) {
+        let (seen, mut expected) = (Self::of(reader).unwrap(), self.clone());
+        expected.families.retain(|name, _| seen.families.contains_key(name));
+        assert!(seen == expected, "at operation {}, and not {}", seen.sequence, self.sequence);
+    }
+}
+
+fn describe(ops: &[Op<'_>]) -> Arc<str> {
+    format!("{ops:?}").into()
 }
 
 /// What the next step does.
 pub(super) enum Step {
     Write(Vec<(&'static str, Change)>),
+    Prepare(Change),
+    /// Ends the prepared transaction, with these changes.
+    Commit(Vec<(&'static str, Change)>),
     CreateFamily,
     DropFamily,
 }
@@ -123,12 +152,14 @@ impl Step {
     pub(super) fn take(&self, database: &Database) -> Result<()> {
         let family = |name| database.family(name).unwrap();
         match self {
-            Self::Write(changes) => database.write(
-                &changes
-                    .iter()
-                    .map(|(name, change)| change.op(family(name).id()))
-                    .collect::<Vec<_>>(),
-            ),
+            Self::Write(changes) | Self::Commit(changes) => {
+                let ops = changes.iter().map(|(name, change)| change.op(family(name).id()));
+                match self {
+                    Self::Write(_) => database.write(&ops.collect::<Vec<_>>()),
+                    _ => database.commit_prepared(TRANSACTION, &ops.collect::<Vec<_>>()),
+                }
+            }
+            Self::Prepare(change) => database.prepare(TRANSACTION, &[change.op(0)]),
             Self::CreateFamily => {
                 database.create_family(FAMILIES[2], FamilyOptions::default()).map(drop)
             }
@@ -140,7 +171,7 @@ impl Step {
 impl Story {
     pub(super) fn new() -> Self {
         let families = FAMILIES[..2].iter().map(|&name| (name.into(), Arc::default())).collect();
-        Self(vec![Arc::new(State { sequence: 0, families })])
+        Self(vec![Arc::new(State { sequence: 0, families, prepared: None })])
     }
 
     /// The number of steps so far.
@@ -164,8 +195,18 @@ impl Story {
                 state.families.remove(FAMILIES[2]);
                 Step::DropFamily
             }
-            (_, families) => {
-                let count = if rng.u8(..3) == 0 { rng.u64(2..7) } else { 1 };
+            (2 | 3, _) if state.prepared.is_none() => {
+                let change = Change::random(rng, FAMILIES[0]);
+                state.prepared = Some(describe(&[change.op(0)]));
+                Step::Prepare(change)
+            }
+            (roll, families) => {
+                let commits = state.prepared.take_if(|_| roll < 6).is_some();
+                let count = match rng.u8(..3) {
+                    0 => rng.u64(2..7),
+                    1 if commits => 0,
+                    _ => 1,
+                };
                 state.sequence += count;
                 let changes = (0..count).map(|_| {
                     let family = FAMILIES[rng.usize(..families)];
@@ -173,7 +214,11 @@ impl Story {
                     change.apply(Arc::make_mut(state.families.get_mut(family).unwrap()));
                     (family, change)
                 });
-                Step::Write(changes.collect())
+                if commits {
+                    Step::Commit(changes.collect())
+                } else {
+                    Step::Write(changes.collect())
+                }
             }
         };
         self.0.push(Arc::new(state));

@@ -3,7 +3,7 @@
 //! A reader that locks the newest [pin](super::pin) after a commit reads that commit, so if the pin
 //! is free the files can go at once. If it is not, it is *retired*: it gets a successor, is marked,
 //! and from then on holds exactly the files that there were. So a reader that never lets go costs at
-//! most the size that the database had, however much is written afterwards.
+//! most the size that the database had, however much this primary writes afterwards.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;

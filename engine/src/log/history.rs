@@ -63,7 +63,7 @@ impl Writes {
             let operations = records.flatten().filter(|record| record.sequenced).count() as u64;
             self.position += write.len() as u64;
             self.sequence += operations;
-            if self.sequence.max(first) < from {
+            if self.sequence < from {
                 continue;
             }
             for (location, frame) in frames(position, write) {

@@ -2,6 +2,8 @@
 //!
 //! Writer `w`'s history is a function of its step number alone. The child reports each write that
 //! returned, and the database must then be exactly at that step or the one after.
+//!
+//! One reader in this process follows all the children, and takes checkpoints while they run.
 
 use std::collections::BTreeMap;
 use std::io::{BufRead, BufReader, Write};
@@ -9,7 +11,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use tidewal_engine::{Database, Family, Op, Options};
+use tidewal_engine::{Database, Family, FamilyOptions, Op, Options};
 
 use crate::support::{self, appending, noise, rounds, tiny_options};
 
@@ -24,10 +26,16 @@ struct Opened {
     steps: Family,
 }
 
+fn families() -> Vec<(String, FamilyOptions)> {
+    vec![("data".into(), appending()), ("steps".into(), Default::default())]
+}
+
 impl Opened {
     fn new(dir: &Path, options: Options) -> Self {
-        let families = vec![("data".into(), appending()), ("steps".into(), Default::default())];
-        let database = Database::open(dir, options, families).unwrap();
+        Self::of(Database::open(dir, options, families()).unwrap())
+    }
+
+    fn of(database: Database) -> Self {
         let [data, steps] = ["data", "steps"].map(|name| database.family(name).unwrap());
         Self { database, data, steps }
     }
@@ -61,6 +69,29 @@ fn apply(state: &mut State, op: Op<'_>) {
     }
 }
 
+/// What the database held when it was last looked at.
+#[derive(Default)]
+struct Model {
+    state: State,
+    steps: [u64; WRITERS as usize],
+}
+
+impl Model {
+    /// Moves on to the steps that `opened` is at, which must be no earlier, and compares.
+    #[track_caller]
+    fn follow(&mut self, opened: &Opened) {
+        for (writer, known) in (0..).zip(&mut self.steps) {
+            let stored = opened.steps_of(writer);
+            assert!(stored >= *known, "writer {writer} went back from {known} to {stored}");
+            (*known + 1..=stored)
+                .for_each(|step| with_op(writer, step, 0, |op| apply(&mut self.state, op)));
+            *known = stored;
+        }
+        assert!(State::from_iter(support::scan(&opened.database, &opened.data)) == self.state);
+        assert_eq!(opened.database.sequence(), 2 * self.steps.iter().sum::<u64>());
+    }
+}
+
 fn write_until_killed(dir: &Path) {
     let mut options = tiny_options();
     options.segment_size = 128 << 10;
@@ -89,8 +120,14 @@ fn write_until_killed(dir: &Path) {
 }
 
 /// Runs the child and kills it, once it has reported `writes` or, for none, a moment into `open`.
-/// Raises `returned` to the steps that it reported.
-fn run_and_kill(dir: &Path, writes: usize, delay: Duration, returned: &mut [u64]) {
+/// Raises `returned` to the steps that it reported, and shows them to `watch` now and then.
+fn run_and_kill(
+    dir: &Path,
+    writes: usize,
+    delay: Duration,
+    returned: &mut [u64],
+    mut watch: impl FnMut(&[u64]),
+) {
     let mut child = Command::new(std::env::current_exe().unwrap())
         .args(["--exact", "kill::no_write_that_returned_is_lost", "--nocapture"])
         .env(CHILD_DIR, dir)
@@ -103,6 +140,9 @@ fn run_and_kill(dir: &Path, writes: usize, delay: Duration, returned: &mut [u64]
             line.strip_prefix("returned ").and_then(|rest| rest.split_once(' '))
         {
             returned[writer.parse::<usize>().unwrap()] = step.parse().unwrap();
+        }
+        if seen % 1000 == 999 {
+            watch(returned);
         }
         if seen == writes {
             std::thread::sleep(delay);
@@ -119,42 +159,48 @@ fn no_write_that_returned_is_lost() {
     }
     let mut rng = fastrand::Rng::with_seed(support::seed());
     let dir = tempfile::tempdir().unwrap();
-    let (mut expected, mut checked) = (State::new(), [0; WRITERS as usize]);
+    drop(Opened::new(dir.path(), tiny_options()));
+    let reader =
+        Opened::of(Database::open_read_only(dir.path(), tiny_options(), families()).unwrap());
+    let mut model = Model::default();
     let (mut replayed, mut relocating_rounds) = (0, 0);
     let last_cold_segment =
         || support::files(dir.path(), ".seg").pop().filter(|last| *last > dir.path().join("4"));
     for round in 0..rounds(20) {
-        let (mut returned, cold_before) = (checked, last_cold_segment());
-        run_and_kill(
-            dir.path(),
-            rng.usize(1..6000),
-            Duration::from_micros(rng.u64(..2000)),
-            &mut returned,
-        );
+        let (mut returned, cold_before) = (model.steps, last_cold_segment());
+        let (writes, delay) = (rng.usize(1..6000), Duration::from_micros(rng.u64(..2000)));
+        run_and_kill(dir.path(), writes, delay, &mut returned, |returned| {
+            model.follow(&reader);
+            reader.database.catch_up().unwrap();
+            model.follow(&reader);
+            assert!(model.steps.iter().zip(returned).all(|(seen, returned)| seen >= returned));
+            if rng.u8(..4) == 0 {
+                let parent = tempfile::tempdir().unwrap();
+                reader.database.checkpoint(parent.path().join("copy")).unwrap();
+                let steps = model.steps;
+                model.follow(&Opened::new(&parent.path().join("copy"), tiny_options()));
+                assert_eq!(model.steps, steps);
+            }
+        });
         relocating_rounds += u64::from(last_cold_segment() > cold_before);
         let mut unreported = 1;
         if round % 4 == 3 {
-            run_and_kill(dir.path(), 0, Duration::from_micros(rng.u64(..20_000)), &mut returned);
+            let delay = Duration::from_micros(rng.u64(..20_000));
+            run_and_kill(dir.path(), 0, delay, &mut returned, |_| ());
             unreported += 1;
         }
 
         let opened = Opened::new(dir.path(), tiny_options());
-        for (writer, (checked, returned)) in (0..).zip(checked.iter_mut().zip(returned)) {
-            let stored = opened.steps_of(writer);
+        model.follow(&opened);
+        for (stored, returned) in model.steps.into_iter().zip(returned) {
             assert!(
                 (returned..=returned + unreported).contains(&stored),
                 "round {round}: {returned} returned, {stored} stored"
             );
-            (*checked + 1..=stored)
-                .for_each(|step| with_op(writer, step, 0, |op| apply(&mut expected, op)));
-            *checked = stored;
         }
-        assert!(
-            State::from_iter(support::scan(&opened.database, &opened.data)) == expected,
-            "round {round}"
-        );
-        assert_eq!(opened.database.sequence(), 2 * checked.iter().sum::<u64>());
         replayed += opened.database.stats().replayed_bytes;
+        reader.database.catch_up().unwrap();
+        model.follow(&reader);
     }
     println!("{replayed} bytes replayed; values were being moved in {relocating_rounds} rounds");
     assert!(replayed > 0 && relocating_rounds > 0);

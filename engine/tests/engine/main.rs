@@ -4,6 +4,8 @@
 mod support;
 
 mod backups;
+mod checkpoints;
+mod conditional;
 mod filters;
 #[cfg(target_os = "linux")]
 mod full_disk;
@@ -12,6 +14,9 @@ mod limits;
 mod model;
 mod opening;
 mod races;
+mod readers;
 mod recovery;
+mod sizes;
 mod space;
 mod transactions;
+mod updates;

@@ -47,6 +47,39 @@ pub fn tiny_options() -> Options {
     options
 }
 
+/// Small files, and no relocation but what the test asks for.
+pub fn manual_options() -> Options {
+    let mut options = tiny_options();
+    options.relocation.automatic = false;
+    options
+}
+
+/// Writes keys 0 to 99, each with 1,000 bytes that depend on `version`, and returns the rows.
+pub fn write_version(database: &Database, family: &Family, version: u64) -> Rows {
+    let row = |key: u8| (vec![key], noise(version << 8 | u64::from(key), 1000));
+    let rows: Rows = (0..100).map(row).collect();
+    rows.iter().for_each(|(key, value)| database.put(family, key, value).unwrap());
+    rows
+}
+
+/// Likewise, and gives back the space of what that replaces.
+pub fn replace_version(database: &Database, family: &Family, version: u64) -> Rows {
+    let rows = write_version(database, family, version);
+    database.compact(family, None, None).unwrap();
+    rows
+}
+
+/// The name and the bytes of each file.
+pub fn contents(dir: &Path) -> Vec<(PathBuf, Vec<u8>)> {
+    files(dir, "").into_iter().map(|path| (path.clone(), std::fs::read(path).unwrap())).collect()
+}
+
+pub fn open_read_only(path: &Path) -> (Database, Family) {
+    let database = Database::open_read_only(path, tiny_options(), Vec::new()).unwrap();
+    let family = database.family(DEFAULT_FAMILY).unwrap();
+    (database, family)
+}
+
 pub fn open(path: &Path, options: Options) -> (Database, Family) {
     open_with(path, options, FamilyOptions::default())
 }
