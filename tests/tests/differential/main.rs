@@ -15,3 +15,4 @@ mod random;
 mod real;
 mod scripted;
 mod traits;
+mod transactions;

@@ -52,6 +52,8 @@ fn no_type_lacks_a_trait() {
         InfoLogger, LiveFile, PerfContext, PerfMetric, PerfStatsLevel, perf::MemoryUsage,
         perf::MemoryUsageBuilder, properties::PropertyName, Range, SliceTransform,
         WaitForCompactOptions,
+        TransactionDB, OptimisticTransactionDB, Transaction<TransactionDB>, TransactionDBOptions,
+        TransactionOptions, OptimisticTransactionOptions, checkpoint::TransactionDBCheckpoint,
     );
     assert!(probes.contains(&(true, true, "Options: Clone")));
     assert!(probes.contains(&(false, false, "Options: Copy")));
