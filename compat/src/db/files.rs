@@ -66,9 +66,9 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
             num_deletions: 0,
         };
         // The others are the few bytes of bookkeeping, which RocksDB does not list either.
-        let is_numbered =
-            |file: &&engine::FileInfo| file.name.starts_with(|c: char| c.is_ascii_digit());
-        Ok(files.iter().filter(is_numbered).map(describe).collect())
+        let holds_data =
+            |file: &&engine::FileInfo| file.name.ends_with(".seg") || file.name.ends_with(".idx");
+        Ok(files.iter().filter(holds_data).map(describe).collect())
     }
 
     /// The size of the default column family.

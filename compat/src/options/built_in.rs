@@ -19,6 +19,16 @@ pub(super) fn merge_operator(name: &str, delimiter: &str) -> Option<Arc<dyn Merg
     }))
 }
 
+/// Whether `id` is a callback that RocksDB has built in for `option`, and Tidewal has not.
+pub(super) fn is_missing(option: &str, id: &str) -> bool {
+    match option {
+        "comparator" => id.ends_with(".u64ts"),
+        "merge_operator" => ["sortlist", "MergeSortOperator"].contains(&id),
+        "compaction_filter" => id == "RemoveEmptyValueCompactionFilter",
+        _ => false,
+    }
+}
+
 /// Each is associative, and treats the value as a first operand.
 enum BuiltIn {
     /// Little-endian `u64`s. Anything of another length counts as 0.

@@ -58,6 +58,9 @@ impl Options {
         if is_open && !entry.is_mutable {
             return Err(refusal("Option not changeable"));
         }
+        if built_in::is_missing(name, id_of(value)) {
+            return Err(Error::unsupported(format_args!("{name}={value}")));
+        }
         let outcome = match entry.kind {
             Kind::Flag => flag(value).map(|value| self.set_flag(name, value)),
             Kind::Number => number(value).map(|value| self.set_number(name, value)),
@@ -109,9 +112,10 @@ impl Options {
         }
     }
 
-    /// `None` if the value makes no sense.
+    /// `None` if the value makes no sense. As in RocksDB, a callback that nobody knows by its name
+    /// leaves the option as it was.
     fn set_other(&mut self, name: &str, value: &str) -> Option<()> {
-        let is_null = NULL.contains(&value);
+        let (is_null, id) = (NULL.contains(&value), id_of(value));
         match name {
             "block_based_table_factory" | "compaction_options_fifo" => {
                 for (field, value) in pairs(value).ok()? {
@@ -126,9 +130,8 @@ impl Options {
             "compaction_options_fifo.max_table_files_size" => {
                 self.expiry.size.set_max_table_files_size(number(value)?);
             }
-            // These name C++ objects, which cannot be here, and leaving one out changes results.
-            "compaction_filter" => self.family.filter = is_null.then_some(None)?,
-            "compaction_filter_factory" => self.filter_factory = is_null.then_some(None)?,
+            "compaction_filter" if is_null => self.family.filter = None,
+            "compaction_filter_factory" if is_null => self.filter_factory = None,
             "compaction_style" => {
                 self.expiry.is_fifo = match value.strip_prefix("kCompactionStyle")? {
                     "FIFO" => true,
@@ -136,11 +139,10 @@ impl Options {
                     _ => return None,
                 };
             }
-            "comparator" => self.set_order(match value {
-                BYTEWISE => None,
-                REVERSE_BYTEWISE => Some(comparator::reverse_bytewise()),
-                _ => return None,
-            }),
+            "comparator" if id == BYTEWISE => self.set_order(None),
+            "comparator" if id == REVERSE_BYTEWISE => {
+                self.set_order(Some(comparator::reverse_bytewise()));
+            }
             "compression_per_level" => {
                 let codecs = value.split_terminator(':').map(codec).collect::<Option<Vec<_>>>()?;
                 self.set_compression_per_level(&codecs);
@@ -149,15 +151,15 @@ impl Options {
                 (self.family.merge_operator, self.built_in_merge_operator) = (None, None);
             }
             "merge_operator" => {
-                let id = field(value, "id").unwrap_or(value);
                 let delimiter = field(value, "delimiter").unwrap_or(",");
-                self.family.merge_operator = Some(built_in::merge_operator(id, delimiter)?);
-                self.built_in_merge_operator = Some(value.to_owned());
+                if let Some(operator) = built_in::merge_operator(id, delimiter) {
+                    self.family.merge_operator = Some(operator);
+                    self.built_in_merge_operator = Some(value.to_owned());
+                }
             }
             "prefix_extractor" if is_null => self.prefix_extractor = None,
             "prefix_extractor" => {
-                let id = field(value, "id").unwrap_or(value);
-                self.prefix_extractor = Some(Extractor::parse(id)?);
+                self.prefix_extractor = Extractor::parse(id).or(self.prefix_extractor);
             }
             "wal_recovery_mode" => self.skips_damaged_records = value == "kSkipAnyCorruptedRecords",
             _ => {}
@@ -212,6 +214,11 @@ fn take_nested(text: &str) -> Result<(&str, &str), &'static str> {
 /// One value of a nested structure.
 fn field<'a>(structure: &'a str, name: &str) -> Option<&'a str> {
     pairs(structure).ok()?.into_iter().find(|(it, _)| *it == name).map(|(_, value)| value)
+}
+
+/// The name of a callback, which stands alone or in a structure with its settings.
+fn id_of(value: &str) -> &str {
+    field(value, "id").unwrap_or(value)
 }
 
 fn flag(text: &str) -> Option<bool> {

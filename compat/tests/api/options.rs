@@ -107,6 +107,13 @@ fn options_that_would_change_results_are_refused_by_name_before_anything_is_made
         options.set_compaction_style(DBCompactionStyle::Fifo);
         options.set_merge_operator_associative("none", |_, _, _| None);
     });
+    for text in ["merge_operator=sortlist", "comparator=leveldb.BytewiseComparator.u64ts"] {
+        let error = creating().get_options_from_string(text).map(drop).unwrap_err();
+        assert!(
+            error.kind() == ErrorKind::NotSupported && error.as_ref().ends_with(text),
+            "{error}"
+        );
+    }
     refused("set_comparator_with_ts", &|options| {
         let (keys, times) = (Box::new(<[u8]>::cmp), Box::new(<[u8]>::cmp));
         options.set_comparator_with_ts("ts", 8, keys, times, Box::new(|a, _, b, _| a.cmp(b)));

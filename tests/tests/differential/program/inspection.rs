@@ -136,7 +136,10 @@ pub fn statistics(path: &Path, notes: &mut Notes) -> Result<(), Error> {
 pub fn perf_counters(path: &Path, notes: &mut Notes) -> Result<(), Error> {
     use PerfMetric::{GetReadBytes, IterReadBytes, MultigetReadBytes, WriteWalTime};
 
-    let db = Db::open_cf(&creating(), path, ["other"])?;
+    // Without statistics, RocksDB counts the bytes of seeks only.
+    let mut options = creating();
+    options.enable_statistics();
+    let db = Db::open_cf(&options, path, ["other"])?;
     let mut context = PerfContext::default();
     for level in [PerfStatsLevel::EnableCount, PerfStatsLevel::Disable, PerfStatsLevel::EnableTime]
     {

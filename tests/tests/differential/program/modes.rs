@@ -63,6 +63,8 @@ pub fn secondary(path: &Path, notes: &mut Notes) -> Result<(), Error> {
     let written = primary.cf_handle("a").expect("just made");
     primary.put_cf(&written, "1", "old")?;
     primary.put_cf(&written, "2", "old")?;
+    // A secondary of RocksDB can let what it read from the log hide what is flushed later.
+    primary.flush_cf(&written)?;
     let db = Db::open_cf_as_secondary(&plain, path, &own_path, ["a"])?;
     let followed = db.cf_handle("a").expect("listed");
     notes.see(own_path.is_dir());
