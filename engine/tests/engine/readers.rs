@@ -163,3 +163,21 @@ fn a_reader_follows_a_directory_that_had_no_pin() {
     replace_version(&primary, &family, 2);
     assert_eq!(get(&reader, &followed, &[9]), Some(rows[9].1.clone()));
 }
+
+#[test]
+fn a_cursor_knows_when_the_reader_has_moved_to_a_new_view() {
+    let dir = tempfile::tempdir().unwrap();
+    let (primary, family) = crate::support::open(dir.path(), crate::support::options());
+    let reader = Database::open_read_only(dir.path(), Default::default(), Vec::new()).unwrap();
+    let mut cursor = reader.cursor(&reader.families()[0], Default::default(), None);
+    // The old view is not extended past a deletion of files.
+    for value in [b"old", b"new"] {
+        primary.put(&family, b"k", &value.repeat(1000)).unwrap();
+    }
+    primary.compact(&family, None, None).unwrap();
+    assert!(cursor.is_current());
+    reader.catch_up().unwrap();
+    assert!(!cursor.is_current());
+    cursor.refresh();
+    assert!(cursor.is_current());
+}

@@ -52,7 +52,11 @@ impl Stored {
     }
 
     pub(super) fn is_current(&self) -> bool {
-        self.snapshot.position() == self.table.context.log.publication.published()
+        // A read-only database may have moved on to a view that this table is not part of.
+        let follower = self.snapshot.0.followed.as_ref().and_then(|it| it.follower.upgrade());
+        let view = follower.map(|follower| follower.view());
+        let context = view.as_ref().map_or(&self.table.context, |view| &view.context);
+        self.snapshot.position() == context.log.publication.published()
     }
 
     #[inline]
