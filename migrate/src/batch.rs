@@ -3,12 +3,15 @@ use std::ops::Range;
 use tidewal_engine::{Database, FamilyId, Op};
 
 use crate::Result;
-use crate::source::Row;
+use crate::row::Row;
 
 const BATCH_BYTES: usize = 256 << 10;
 const BATCH_ENTRIES: usize = 1024;
 
 /// Gathers small rows, so that they share the cost of a write.
+///
+/// A row is never split between two writes. So whatever a crash leaves is whole rows, and a
+/// migration can go on after the last of them.
 pub(crate) struct Batch<'a> {
     database: &'a Database,
     family: FamilyId,
@@ -28,22 +31,21 @@ impl<'a> Batch<'a> {
     }
 
     pub fn add(&mut self, row: &Row<'_>) -> Result<()> {
-        if let Some(base) = row.base {
-            self.push(Kind::Put, row.key, base)?;
-        }
-        row.operands.iter().try_for_each(|operand| self.push(Kind::Merge, row.key, operand))
-    }
-
-    fn push(&mut self, kind: Kind, key: &[u8], value: &[u8]) -> Result<()> {
-        let size = key.len() + value.len();
-        if self.bytes.len() + size > BATCH_BYTES || self.entries.len() == BATCH_ENTRIES {
+        let size = row.size() as usize;
+        if self.bytes.len() + size > BATCH_BYTES || self.entries.len() >= BATCH_ENTRIES {
             self.write()?;
         }
+        let base = row.base.map(|value| (Kind::Put, value));
+        let parts = base.into_iter().chain(row.operands.iter().map(|it| (Kind::Merge, &it[..])));
         if size > BATCH_BYTES {
-            return Ok(self.database.write(&[self.op(kind, key, value)])?);
+            let ops: Vec<_> = parts.map(|(kind, value)| self.op(kind, row.key, value)).collect();
+            return Ok(self.database.write(&ops)?);
         }
-        let entry = (kind, self.store(key), self.store(value));
-        self.entries.push(entry);
+        let key = self.store(row.key);
+        for (kind, value) in parts {
+            let entry = (kind, key.clone(), self.store(value));
+            self.entries.push(entry);
+        }
         Ok(())
     }
 

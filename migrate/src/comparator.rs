@@ -4,12 +4,15 @@ use std::sync::Arc;
 use crate::Comparator;
 
 pub(crate) const BYTEWISE: &str = "leveldb.BytewiseComparator";
-const REVERSE_BYTEWISE: &str = "rocksdb.ReverseBytewiseComparator";
+/// The name of the comparator that sorts keys by their bytes, greatest first.
+pub const REVERSE_BYTEWISE: &str = "rocksdb.ReverseBytewiseComparator";
 
 /// How a column family sorts its keys, in the source and the destination alike.
 #[derive(Clone)]
 pub(crate) enum KeyOrder {
     Bytewise,
+    Reverse,
+    /// The caller's, which may not be the one that the keys were written with.
     Custom(Arc<dyn Comparator>),
 }
 
@@ -19,7 +22,7 @@ impl KeyOrder {
         match supplied.iter().find(|comparator| comparator.name() == name) {
             Some(comparator) => Some(Self::Custom(comparator.clone())),
             None if name == BYTEWISE => Some(Self::Bytewise),
-            None if name == REVERSE_BYTEWISE => Some(Self::Custom(built_in())),
+            None if name == REVERSE_BYTEWISE => Some(Self::Reverse),
             None => None,
         }
     }
@@ -27,6 +30,7 @@ impl KeyOrder {
     pub fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
         match self {
             Self::Bytewise => a.cmp(b),
+            Self::Reverse => b.cmp(a),
             Self::Custom(comparator) => comparator.compare(a, b),
         }
     }
@@ -34,8 +38,14 @@ impl KeyOrder {
     pub fn comparator(&self) -> Option<Arc<dyn Comparator>> {
         match self {
             Self::Bytewise => None,
+            Self::Reverse => Some(built_in()),
             Self::Custom(comparator) => Some(comparator.clone()),
         }
+    }
+
+    /// The comparator's name, unless it is the default one.
+    pub fn name(&self) -> Option<String> {
+        self.comparator().map(|comparator| comparator.name().to_owned())
     }
 }
 

@@ -3,28 +3,79 @@ use std::path::{Path, PathBuf};
 
 use crate::printable;
 
-/// The result of a migration or a verification.
+/// The result of a call to this crate.
 pub type Result<T> = std::result::Result<T, Error>;
 
 /// Why the work could not be done. It displays as one sentence that is safe to print.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
-    /// The source, or the destination of a verification, does not exist.
-    #[error("{0:?} does not exist")]
+    /// A database that was to be read does not exist.
+    #[error("{0:?} does not exist: check the path")]
     Missing(PathBuf),
 
     /// The source is something other than a RocksDB database.
     #[error("{0:?} is not a RocksDB database: name the folder that holds the CURRENT file")]
     NotRocksDb(PathBuf),
 
-    /// The source's path cannot be passed to RocksDB.
+    /// The source is not a database itself, and has some in folders below it.
+    #[error(
+        "{folder:?} is not a {engine} database, but holds {databases:?}: name one of those, or \
+         pass --recursive for all"
+    )]
+    HoldsDatabases {
+        /// The folder that was named.
+        folder: PathBuf,
+        /// "RocksDB" or "Tidewal".
+        engine: &'static str,
+        /// The databases, by their paths within it.
+        databases: Vec<PathBuf>,
+    },
+
+    /// What should be a Tidewal database is something else.
+    #[error("there is no database of Tidewal's in {0:?}: name the folder that holds CONTROL")]
+    NotTidewal(PathBuf),
+
+    /// What should be a Tidewal database is a RocksDB one.
+    #[error(
+        "{0:?} is another engine's database, RocksDB's: run `tidewal migrate` on it first, or \
+         read it with ldb"
+    )]
+    NotMigrated(PathBuf),
+
+    /// A path cannot be passed to RocksDB.
     #[error("the path {0:?} is not UTF-8, which RocksDB's bindings need: rename the folder")]
     PathNotText(PathBuf),
 
     /// This destination is a RocksDB database, and the source is not.
     #[error("the arguments look swapped: {0:?} is the RocksDB database, so it goes first")]
     Swapped(PathBuf),
+
+    /// This destination of an export is a Tidewal database, and its source is not.
+    #[error("the arguments look swapped: {0:?} is the Tidewal database, so it goes first")]
+    SwappedExport(PathBuf),
+
+    /// A column family was selected that the database lacks.
+    #[error("there is no column family {name:?}: choose among {present:?}")]
+    NoSuchFamily {
+        /// The name that was given.
+        name: String,
+        /// The names that the database has.
+        present: Vec<String>,
+    },
+
+    /// The caller's merge operator refused a key's operands.
+    #[error(
+        "the merge operator given for column family {family:?} failed at key {}: leave it out to \
+         carry the operands over as they are",
+        printable::key(key)
+    )]
+    MergeFailed {
+        /// The column family.
+        family: String,
+        /// The key.
+        key: Vec<u8>,
+    },
 
     /// A writer, in this process or another, has the source open.
     #[error("{0:?} is open for writing: stop the program that uses it, or use a checkpoint")]
@@ -55,6 +106,13 @@ pub enum Error {
          --wal-dir with the source itself"
     )]
     WalDirUnwanted(PathBuf),
+
+    /// A Tidewal database cannot be exported while this two-phase transaction awaits a decision.
+    #[error(
+        "the prepared transaction {} is undecided: let the application commit it or roll it back",
+        printable::key(.0)
+    )]
+    Undecided(Vec<u8>),
 
     /// A column family is sorted by a comparator that only its application has.
     #[error(
@@ -88,7 +146,10 @@ pub enum Error {
     Unsupported(#[from] Unsupported),
 
     /// One of the source's files does not follow RocksDB's format.
-    #[error("{path:?} is damaged, or in a format that is not supported: {reason}")]
+    #[error(
+        "{path:?} is damaged, or in a format that is not supported ({reason}): restore it, or use \
+         another checkpoint"
+    )]
     Unreadable {
         /// The file.
         path: PathBuf,
@@ -100,9 +161,38 @@ pub enum Error {
     #[error("{0:?} is not an empty folder: choose a destination that is new or empty")]
     DestinationNotEmpty(PathBuf),
 
+    /// Something is already where a checkpoint would go.
+    #[error("{0:?} exists: choose a destination that is new")]
+    DestinationExists(PathBuf),
+
     /// This destination lies in the source or in its log's folder, which must not change.
     #[error("{0:?} is inside the source: choose a destination outside it")]
     DestinationInsideSource(PathBuf),
+
+    /// The destination holds a finished migration, and not the one that was asked for.
+    #[error(
+        "{path:?} is not an empty folder, but a finished migration {reason}: choose a destination \
+         that is new or empty"
+    )]
+    OtherMigration {
+        /// The destination.
+        path: PathBuf,
+        /// How that migration differs.
+        reason: &'static str,
+    },
+
+    /// The destination holds an unfinished migration that this one cannot go on with.
+    #[error("{path:?} holds an unfinished migration {reason}: pass --restart to discard it")]
+    CannotResume {
+        /// The destination.
+        path: PathBuf,
+        /// What stands in the way.
+        reason: &'static str,
+    },
+
+    /// This destination has no room left. A migration keeps what it has done.
+    #[error("the disk that holds {0:?} is full: make room, and run the same command again")]
+    DiskFull(PathBuf),
 
     /// A migration to this destination is running.
     #[error("another migration is writing {0:?}: wait for it to end")]
@@ -112,9 +202,17 @@ pub enum Error {
     #[error("the migration to {0:?} has not finished: if it was stopped, run it again")]
     Unfinished(PathBuf),
 
-    /// RocksDB could not read the source.
-    #[error("RocksDB cannot read the source: {}", printable::message(.0))]
+    /// RocksDB could not open the source.
+    #[error("{}", cannot_read(.0.as_ref()))]
     RocksDb(rocksdb::Error),
+
+    /// RocksDB could not read the source's rows, for this reason.
+    #[error("{}", cannot_read(.0))]
+    Scan(String),
+
+    /// RocksDB could not write an export.
+    #[error("RocksDB cannot write the export: {}", printable::message(.0))]
+    Export(String),
 
     /// Tidewal could not write or read the destination.
     #[error("{}", printable::message(.0))]
@@ -130,6 +228,49 @@ pub enum Error {
         /// The system's answer.
         cause: io::Error,
     },
+}
+
+impl Error {
+    /// Whether the cause is in what the source holds, so that the same command would fail again.
+    pub(crate) fn lies_in_source(&self) -> bool {
+        match self {
+            Self::RocksDb(error) => !is_passing(error.as_ref()),
+            Self::Scan(message) => !is_passing(message),
+            Self::UnknownComparator { .. }
+            | Self::OutOfOrder { .. }
+            | Self::Unsupported(_)
+            | Self::Unreadable { .. }
+            | Self::MergeFailed { .. } => true,
+            _ => false,
+        }
+    }
+
+    /// Names `destination` as the place that ran out of room, if that is what this error means.
+    pub(crate) fn writing(self, destination: &Path) -> Self {
+        let is_full = |cause: &io::Error| {
+            matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
+        };
+        let is_full = match &self {
+            Self::Io { cause, .. } => is_full(cause),
+            Self::Tidewal(tidewal_engine::Error::Io { source, .. }) => is_full(source),
+            Self::Export(message) => message.contains("No space left on device"),
+            _ => false,
+        };
+        if is_full { Self::DiskFull(destination.to_owned()) } else { self }
+    }
+}
+
+fn cannot_read(message: &str) -> String {
+    let cure = match is_passing(message) {
+        true => "put that right, and run the same command again",
+        false => "restore it, or use another checkpoint",
+    };
+    format!("RocksDB cannot read the source ({}): {cure}", printable::message(&message))
+}
+
+/// Whether RocksDB met a fault of the machine. Its C interface gives only the message.
+fn is_passing(message: &str) -> bool {
+    message.starts_with("IO error") && !message.contains("No such file")
 }
 
 /// A feature of the source that a migration would lose.

@@ -1,9 +1,15 @@
+use std::num::{NonZeroU8, NonZeroUsize};
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use crate::{Comparator, ProgressFn};
+use tidewal_engine::{Comparator, MergeOperator};
 
-/// What [`migrate`](crate::migrate()) and [`verify`](crate::verify()) cannot learn from the source.
+use crate::ProgressFn;
+
+/// More would only queue for the disk, and each holds files open.
+const MOST_DEFAULT_THREADS: usize = 16;
+
+/// What the calls of this crate cannot learn from the databases.
 #[derive(Clone, Default)]
 #[non_exhaustive]
 pub struct Options {
@@ -12,9 +18,66 @@ pub struct Options {
     /// The application's own comparators, matched to column families by name. RocksDB's bytewise
     /// and reverse bytewise orders need none.
     pub comparators: Vec<Arc<dyn Comparator>>,
-    /// Do not search the source for wide-column rows, which saves one pass over its tables. Any
+    /// The application's merge operators, each with the name of its column family. None is needed.
+    /// With one, a migration folds that family's operands, and a verification compares the folded
+    /// values. A family with a time to live is never folded.
+    pub merge_operators: Vec<(String, Arc<dyn MergeOperator>)>,
+    /// The column families to work on. Empty means all of them.
+    pub families: Vec<String>,
+    /// Do not search the source for wide-column rows, which saves decoding its tables twice. Any
     /// that it does hold are reduced to their default column.
     pub ignore_wide_columns: bool,
-    /// Told how far the work has come, every few megabytes or thousands of keys.
+    /// Discard an unfinished migration's work instead of going on with it.
+    pub restart: bool,
+    /// How many key ranges are worked on at once. By default one for each core, up to 16.
+    pub threads: Option<NonZeroUsize>,
+    /// How an [`export`](crate::export()) lays out its RocksDB database.
+    pub export: ExportOptions,
+    /// Told how far the work has come, every few megabytes or thousands of keys. It is called from
+    /// any thread, one call at a time.
     pub progress: Option<Arc<ProgressFn>>,
+}
+
+impl Options {
+    pub(crate) fn thread_count(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        self.threads.map_or_else(|| cores().min(MOST_DEFAULT_THREADS), usize::from)
+    }
+
+    pub(crate) fn selects(&self, family: &str) -> bool {
+        self.families.is_empty() || self.families.iter().any(|name| name == family)
+    }
+
+    pub(crate) fn merge_operator(
+        &self,
+        family: &str,
+    ) -> Option<Arc<dyn MergeOperator>> {
+        let found = self.merge_operators.iter().find(|(name, _)| name == family);
+        found.map(|(_, operator)| operator.clone())
+    }
+}
+
+/// What an exported database must have in common with the program that will open it.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// The tables' codec, which that program's RocksDB must have been built with.
+    pub codec: Codec,
+    /// That program's `num_levels`, if it is below RocksDB's default of 7.
+    pub levels: Option<NonZeroU8>,
+}
+
+/// How exported tables are compressed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Codec {
+    /// Not at all, which every build of RocksDB reads.
+    None,
+    /// With Snappy, the default of RocksDB 7.8.
+    #[default]
+    Snappy,
+    /// With LZ4.
+    Lz4,
+    /// With Zstandard.
+    Zstd,
 }

@@ -1,47 +1,11 @@
-//! Checks on the two folders that a command is given, and small helpers for folders.
+//! Small helpers for paths and folders.
 
 use std::fs::{self, File};
 use std::io::ErrorKind;
 use std::path::{self, Component, Path, PathBuf};
 
+use crate::Result;
 use crate::error::IoContext;
-use crate::{Error, Options, Result};
-
-/// A RocksDB database and a place outside it, both absolute and free of symbolic links.
-pub(crate) struct Endpoints {
-    pub source: PathBuf,
-    pub destination: PathBuf,
-}
-
-impl Endpoints {
-    pub fn resolve(source: &Path, destination: &Path, options: &Options) -> Result<Self> {
-        let (source, destination) = (resolve(source)?, resolve(destination)?);
-        // This comes before any call into RocksDB, whose Rust wrapper creates a missing folder.
-        if !is_rocksdb(&source)? {
-            return Err(if is_rocksdb(&destination)? {
-                Error::Swapped(destination)
-            } else if source.exists() {
-                Error::NotRocksDb(source)
-            } else {
-                Error::Missing(source)
-            });
-        }
-        // RocksDB's Rust wrapper would replace the odd bytes, and so read another folder.
-        if source.to_str().is_none() {
-            return Err(Error::PathNotText(source));
-        }
-        let wal_dir = options.wal_dir.as_deref().map(resolve).transpose()?;
-        if wal_dir.iter().chain([&source]).any(|folder| destination.starts_with(folder)) {
-            return Err(Error::DestinationInsideSource(destination));
-        }
-        Ok(Self { source, destination })
-    }
-}
-
-fn is_rocksdb(folder: &Path) -> Result<bool> {
-    let current = folder.join("CURRENT");
-    Ok(unless_absent(fs::metadata(&current)).or_cannot("read", &current)?.is_some())
-}
 
 /// Like `fs::canonicalize`, for a path whose last parts need not exist.
 pub(crate) fn resolve(path: &Path) -> Result<PathBuf> {
@@ -96,4 +60,16 @@ pub(crate) fn numbered_files(
 
 pub(crate) fn sync_folder(folder: &Path) -> Result<()> {
     File::open(folder).and_then(|folder| folder.sync_all()).or_cannot("sync", folder)
+}
+
+/// The total length of the files in a folder, at any depth. One that is missing holds none.
+pub(crate) fn bytes_under(folder: &Path) -> Result<u64> {
+    let entries = unless_absent(fs::read_dir(folder)).or_cannot("list", folder)?;
+    entries.into_iter().flatten().try_fold(0, |sum, entry| {
+        let path = entry.or_cannot("list", folder)?.path();
+        Ok(match unless_absent(path.symlink_metadata()).or_cannot("read", &path)? {
+            Some(metadata) if metadata.is_dir() => sum + bytes_under(&path)?,
+            metadata => sum + metadata.map_or(0, |metadata| metadata.len()),
+        })
+    })
 }

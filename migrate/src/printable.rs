@@ -6,24 +6,32 @@ use std::fmt::{Display, Write};
 const SHOWN_KEY_LEN: usize = 96;
 
 /// A key as quoted text if it is plain ASCII, or else in hex. A long one is cut short.
-pub(crate) fn key(key: &[u8]) -> String {
+pub fn key(key: &[u8]) -> String {
     let shown = &key[..key.len().min(SHOWN_KEY_LEN)];
-    let mut text = if key.iter().all(|byte| matches!(byte, b' '..=b'~')) {
-        format!("{:?}", String::from_utf8_lossy(shown))
-    } else {
-        shown.iter().fold("0x".to_owned(), |mut hex, byte| {
-            let _ = write!(hex, "{byte:02x}");
-            hex
-        })
-    };
+    let mut text = if is_plain(key) { text_or_hex(shown) } else { hex(shown) };
     if shown.len() < key.len() {
         let _ = write!(text, "... ({} bytes)", key.len());
     }
     text
 }
 
+/// All of `bytes`, as quoted text if they are plain ASCII, or else in hex.
+pub fn text_or_hex(bytes: &[u8]) -> String {
+    if is_plain(bytes) { format!("{:?}", String::from_utf8_lossy(bytes)) } else { hex(bytes) }
+}
+
+/// `0x` and two lower-case digits for each byte.
+pub fn hex(bytes: &[u8]) -> String {
+    let digits = bytes.iter().flat_map(|byte| [byte >> 4, byte & 15]);
+    "0x".chars().chain(digits.map(|digit| b"0123456789abcdef"[usize::from(digit)].into())).collect()
+}
+
+fn is_plain(bytes: &[u8]) -> bool {
+    bytes.iter().all(|byte| matches!(byte, b' '..=b'~'))
+}
+
 /// Another library's message, which may quote keys and names, with unprintable characters escaped.
-pub(crate) fn message(message: &impl Display) -> String {
+pub fn message(message: &impl Display) -> String {
     let mut text = String::new();
     for character in message.to_string().chars() {
         match character {

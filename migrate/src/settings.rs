@@ -1,8 +1,10 @@
-//! How the engine is set up to receive, or be compared with, a source.
+//! How the two engines are set up to receive, or be compared with, each other's data.
 
 use tidewal_engine::{Compression, FamilyOptions, Options};
 
+use crate::comparator::KeyOrder;
 use crate::source::SourceFamily;
+use crate::{Error, Result};
 
 const MEMORY_BUDGET: usize = 256 << 20;
 
@@ -22,4 +24,19 @@ pub(crate) fn for_family(family: &SourceFamily) -> (String, FamilyOptions) {
         options.compression = Compression::Lz4;
     }
     (family.name.clone(), options)
+}
+
+pub(crate) fn sort_by(order: &KeyOrder, options: &mut rocksdb::Options) {
+    if let Some(comparator) = order.comparator() {
+        let name = comparator.name().to_owned();
+        options.set_comparator(name.as_str(), Box::new(move |a, b| comparator.compare(a, b)));
+    }
+}
+
+/// Fails if a column family is `selected` that is not `present`.
+pub(crate) fn check_selection(selected: &[String], present: &[String]) -> Result<()> {
+    match selected.iter().find(|name| !present.contains(name)) {
+        Some(name) => Err(Error::NoSuchFamily { name: name.clone(), present: present.to_vec() }),
+        None => Ok(()),
+    }
 }

@@ -1,5 +1,6 @@
 //! Undoes the compression of a table's blocks.
 
+use std::borrow::Cow;
 use std::io::Read;
 
 use super::input::Input;
@@ -28,17 +29,17 @@ impl Decompressor {
         Self { dictionary, zstd: None }
     }
 
-    pub fn decompress(&mut self, codec: u8, stored: Vec<u8>) -> Checked<Vec<u8>> {
+    pub fn decompress<'a>(&mut self, codec: u8, stored: &'a [u8]) -> Checked<Cow<'a, [u8]>> {
         if codec == NONE {
-            return Ok(stored);
+            return Ok(stored.into());
         }
         // Every codec's output follows the block's length; Snappy counts that as its own header.
-        let mut input = Input(&stored);
+        let mut input = Input(stored);
         let len = u32::try_from(input.varint()?);
         let len = len.map_err(|_| Finding::Malformed("a block is too long"))? as usize;
         let block = match codec {
             SNAPPY | ZLIB | LZ4 | LZ4_HIGH if len / MAX_TRUSTED_RATIO > stored.len() => None,
-            SNAPPY => fill(len, |block| snap::raw::Decoder::new().decompress(&stored, block).ok()),
+            SNAPPY => fill(len, |block| snap::raw::Decoder::new().decompress(stored, block).ok()),
             ZLIB => fill(len, |block| self.inflate(input.0, block)),
             BZIP2 => grow(len, bzip2::bufread::BzDecoder::new(input.0)),
             LZ4 | LZ4_HIGH => fill(len, |block| {
@@ -51,7 +52,7 @@ impl Decompressor {
             ZSTD => fill(len, |block| self.unzstd(input.0, block)),
             _ => return Err(Finding::Malformed("a block uses an unknown compression codec")),
         };
-        block.ok_or(Finding::Malformed("a block does not decompress"))
+        block.map(Cow::Owned).ok_or(Finding::Malformed("a block does not decompress"))
     }
 
     fn inflate(&self, input: &[u8], block: &mut [u8]) -> Option<usize> {

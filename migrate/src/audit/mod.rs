@@ -10,6 +10,7 @@ mod block;
 mod codec;
 mod input;
 mod log;
+mod manifest;
 mod table;
 mod wal;
 mod write_batch;
@@ -18,14 +19,9 @@ use std::io;
 use std::path::Path;
 
 use crate::{Error, Unsupported};
-pub(crate) use table::check_table;
+pub(crate) use manifest::check_manifest;
+pub(crate) use table::{check_table, sample_keys};
 pub(crate) use wal::check_logs;
-
-/// Fails if the manifest has a hole, which RocksDB may take for its end.
-pub(crate) fn check_manifest(path: &Path) -> crate::Result<()> {
-    // Manifests are never recycled, so their fragments carry no number.
-    log::for_each_record(path, 0, |_| Ok(())).map_err(|finding| finding.in_file(path))
-}
 
 /// Why a file did not pass.
 enum Finding {

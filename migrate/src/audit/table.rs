@@ -1,5 +1,6 @@
 //! Walks a block-based table: footer, list of meta blocks, properties, index, data blocks.
 
+use std::borrow::Cow;
 use std::collections::HashMap;
 use std::fs::File;
 use std::os::unix::fs::FileExt;
@@ -22,6 +23,9 @@ const FIRST_VERSION_WITHOUT_HANDLES: u32 = 6;
 const PARTITIONED_INDEX: u32 = 2;
 const INDEX_WITH_FIRST_KEYS: u32 = 3;
 const WIDE_COLUMN_ROW: u8 = 0x16;
+
+/// How much a walk through the data blocks reads at a time.
+const READ_AHEAD: u64 = 256 << 10;
 
 /// Fails if the table has user-defined timestamps, keys that `order` does not sort as they are
 /// stored or, unless they are ignored, wide-column rows.
@@ -51,6 +55,35 @@ pub(crate) fn check_table(path: &Path, order: &KeyOrder, ignore_wide_columns: bo
         })
     };
     check().map_err(|finding| finding.in_file(path))
+}
+
+/// Up to `count` keys, in order, that divide the table into parts of like size.
+pub(crate) fn sample_keys(path: &Path, count: usize) -> Result<Vec<Vec<u8>>> {
+    let sample = || {
+        let table = Table::open(path)?;
+        let (blocks, mut reader) = (table.data_blocks()?, table.data_reader(0)?);
+        let mut keys = Vec::new();
+        for &handle in blocks.iter().step_by(blocks.len().div_ceil(count.max(1)).max(1)) {
+            let mut first = None;
+            for_each_row_of(&reader.read(handle)?, |key, _| {
+                first.get_or_insert_with(|| key.to_vec());
+                Ok(())
+            })?;
+            keys.extend(first);
+        }
+        Ok(keys)
+    };
+    sample().map_err(|finding: Finding| finding.in_file(path))
+}
+
+/// Visits the key and type of each version of each row in a data block.
+fn for_each_row_of(block: &[u8], mut visit: impl FnMut(&[u8], u8) -> Checked<()>) -> Checked<()> {
+    Block::parse(block)?.for_each(|key, _| {
+        // A stored key ends in its type and seven bytes of sequence number.
+        let mut key = Input(key);
+        let [kind, ..] = key.last_array::<8>()?;
+        visit(key.0, kind)
+    })
 }
 
 /// Where a block is. Its trailer is not counted.
@@ -118,18 +151,12 @@ impl Table {
 
     /// Visits the key and type of each version of each row.
     fn for_each_row(&self, mut visit: impl FnMut(&[u8], u8) -> Checked<()>) -> Checked<()> {
-        let mut decompressor = match self.meta_block("rocksdb.compression_dict")? {
-            Some(handle) => Decompressor::with_dictionary(self.read_meta(handle)?),
-            None => Decompressor::default(),
-        };
+        let mut reader = self.data_reader(READ_AHEAD)?;
         let mut rows = 0u64;
         for handle in self.data_blocks()? {
-            Block::parse(&self.read(handle, &mut decompressor)?)?.for_each(|key, _| {
-                // A stored key ends in its type and seven bytes of sequence number.
-                let mut key = Input(key);
-                let [kind, ..] = key.last_array::<8>()?;
+            for_each_row_of(&reader.read(handle)?, |key, kind| {
                 rows += 1;
-                visit(key.0, kind)
+                visit(key, kind)
             })?;
         }
         // A misread table must not pass for a clean one. Its count of blocks would not do here:
@@ -203,18 +230,49 @@ impl Table {
         Ok(map)
     }
 
-    /// Only data blocks are compressed with the dictionary.
     fn read_meta(&self, handle: Handle) -> Checked<Vec<u8>> {
-        self.read(handle, &mut Decompressor::default())
+        Ok(self.reader(Decompressor::default(), 0).read(handle)?.into_owned())
     }
 
-    fn read(&self, handle: Handle, decompressor: &mut Decompressor) -> Checked<Vec<u8>> {
-        if handle.end() > self.footer_offset {
+    /// Only data blocks are compressed with the dictionary.
+    fn data_reader(&self, read_ahead: u64) -> Checked<BlockReader<'_>> {
+        let decompressor = match self.meta_block("rocksdb.compression_dict")? {
+            Some(handle) => Decompressor::with_dictionary(self.read_meta(handle)?),
+            None => Decompressor::default(),
+        };
+        Ok(self.reader(decompressor, read_ahead))
+    }
+
+    fn reader(&self, decompressor: Decompressor, read_ahead: u64) -> BlockReader<'_> {
+        BlockReader { table: self, decompressor, read_ahead, window: Vec::new(), offset: 0 }
+    }
+}
+
+/// Reads blocks through a window on the file, so that neighbours share a system call.
+struct BlockReader<'a> {
+    table: &'a Table,
+    decompressor: Decompressor,
+    read_ahead: u64,
+    window: Vec<u8>,
+    /// Where the window starts in the file.
+    offset: u64,
+}
+
+impl BlockReader<'_> {
+    fn read(&mut self, handle: Handle) -> Checked<Cow<'_, [u8]>> {
+        let Table { file, footer_offset, .. } = self.table;
+        if handle.end() > *footer_offset {
             return Err(Finding::Malformed("a block lies outside the file"));
         }
-        let mut stored = vec![0; handle.len as usize + 1];
-        self.file.read_exact_at(&mut stored, handle.offset)?;
-        let codec = stored.pop().unwrap_or_default();
-        decompressor.decompress(codec, stored)
+        if handle.offset < self.offset || handle.end() > self.offset + self.window.len() as u64 {
+            let end = (handle.offset + self.read_ahead).clamp(handle.end(), *footer_offset);
+            self.window.resize((end - handle.offset) as usize, 0);
+            self.offset = handle.offset;
+            file.read_exact_at(&mut self.window, self.offset)?;
+        }
+        let mut input = Input(&self.window[(handle.offset - self.offset) as usize..]);
+        let stored = input.take(handle.len)?;
+        let [codec] = input.array()?;
+        self.decompressor.decompress(codec, stored)
     }
 }

@@ -1,11 +1,16 @@
 //! What must be known about a column family before it can be opened.
 
+use std::collections::HashMap;
+use std::sync::Arc;
+
 use rocksdb::{BlockBasedOptions, ColumnFamilyDescriptor};
+use tidewal_engine::MergeOperator;
 
 use super::options_file::OptionsFile;
 use super::rows;
 use crate::comparator::{BYTEWISE, KeyOrder};
-use crate::{Error, Options, Result, Unsupported};
+use crate::row::Row;
+use crate::{Error, Options, Result, Unsupported, settings};
 
 const DEFAULT_LEVELS: u8 = 7;
 const CODEC_OPTIONS: [&str; 4] =
@@ -16,28 +21,21 @@ pub(crate) struct SourceFamily {
     pub name: String,
     pub order: KeyOrder,
     pub merge_operator: Option<String>,
+    /// The caller's implementation of it.
+    operator: Option<Arc<dyn MergeOperator>>,
     pub has_ttl: bool,
     pub is_compressed: bool,
     levels: u8,
 }
 
 impl SourceFamily {
-    pub(super) fn describe_all(
-        names: &[String],
+    /// `comparators` is what the manifest says, for a family that `recorded` does not know.
+    pub(super) fn describe(
+        name: &str,
         recorded: Option<&OptionsFile>,
+        comparators: &HashMap<String, String>,
         options: &Options,
-    ) -> Result<Vec<Self>> {
-        // RocksDB's C interface cuts a name at a zero byte, and its Rust wrapper replaces what is
-        // not UTF-8. Such a name would fail to open or, worse, stand for another family.
-        for (index, name) in names.iter().enumerate() {
-            if names[..index].contains(name) || name.contains(char::REPLACEMENT_CHARACTER) {
-                return Err(Unsupported::FamilyName(name.clone()).into());
-            }
-        }
-        names.iter().map(|name| Self::describe(name, recorded, options)).collect()
-    }
-
-    fn describe(name: &str, recorded: Option<&OptionsFile>, options: &Options) -> Result<Self> {
+    ) -> Result<Self> {
         let setting = |option| recorded.and_then(|file| file.family(name, option));
         let filters = [setting("compaction_filter"), setting("compaction_filter_factory")];
         let has_filter = |class| filters.iter().flatten().any(|filter| filter.contains(class));
@@ -52,7 +50,9 @@ impl SourceFamily {
             return Err(Unsupported::TableFormat { family, format: format.to_owned() }.into());
         }
         // A wrong guess is safe: RocksDB compares this name with the one in its manifest.
-        let comparator = setting("comparator").map_or(BYTEWISE, object_name);
+        let comparator = setting("comparator").map(object_name);
+        let comparator = comparator.or(comparators.get(name).map(String::as_str));
+        let comparator = comparator.unwrap_or(BYTEWISE);
         if let Some(file) = recorded
             && comparator.ends_with(".u64ts")
         {
@@ -61,18 +61,32 @@ impl SourceFamily {
         let Some(order) = KeyOrder::named(comparator, &options.comparators) else {
             return Err(Error::UnknownComparator { family, comparator: comparator.to_owned() });
         };
+        let has_ttl = has_filter("TtlCompactionFilter");
+        let codecs = CODEC_OPTIONS.into_iter().filter_map(setting);
+        let mut codecs = codecs.flat_map(|codecs| codecs.split(':'));
         Ok(Self {
             name: family,
             order,
             merge_operator: setting("merge_operator").map(|value| object_name(value).to_owned()),
-            has_ttl: has_filter("TtlCompactionFilter"),
-            is_compressed: CODEC_OPTIONS
-                .into_iter()
-                .filter_map(setting)
-                .flat_map(|codecs| codecs.split(':'))
-                .any(|codec| !NO_CODECS.contains(&codec)),
+            // It would take each write time for a part of the operand.
+            operator: options.merge_operator(name).filter(|_| !has_ttl),
+            has_ttl,
+            // RocksDB compresses unless it is told not to.
+            is_compressed: recorded.is_none() || codecs.any(|codec| !NO_CODECS.contains(&codec)),
             levels: setting("num_levels").and_then(|n| n.parse().ok()).unwrap_or(DEFAULT_LEVELS),
         })
+    }
+
+    /// The row with its operands folded into `buffer`, if the caller gave an operator.
+    #[inline]
+    pub fn fold<'a>(&self, row: Row<'a>, buffer: &'a mut Vec<u8>) -> Result<Row<'a>> {
+        let Some(operator) = self.operator.as_ref().filter(|_| !row.operands.is_empty()) else {
+            return Ok(row);
+        };
+        let operands: Vec<_> = row.operands.iter().map(Vec::as_slice).collect();
+        let failure = || Error::MergeFailed { family: self.name.clone(), key: row.key.to_vec() };
+        *buffer = operator.full_merge(row.key, row.base, &operands).ok_or_else(failure)?;
+        Ok(Row { key: row.key, base: Some(buffer), operands: &[] })
     }
 
     /// No prefix extractor and no compaction filter: both could only hide keys.
@@ -82,10 +96,7 @@ impl SourceFamily {
         options.set_num_levels(self.levels.max(DEFAULT_LEVELS).into());
         // Whatever the options file says: without an operator, a merge in the log is corruption.
         rows::capture_merges(&mut options);
-        if let Some(comparator) = self.order.comparator() {
-            let name = comparator.name().to_owned();
-            options.set_comparator(name.as_str(), Box::new(move |a, b| comparator.compare(a, b)));
-        }
+        settings::sort_by(&self.order, &mut options);
         ColumnFamilyDescriptor::new(&self.name, options)
     }
 }

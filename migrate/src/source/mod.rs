@@ -4,146 +4,156 @@
 //! Each option set here, and each check around the open, closes one such hole.
 
 mod family;
+mod inventory;
 mod lock;
+mod obstacles;
 mod options_file;
+mod pieces;
 mod rows;
 mod wal_dir;
 
-use std::fs;
-use std::path::{Path, PathBuf};
-use std::time::SystemTime;
+use std::path::PathBuf;
 
-use rocksdb::{BlockBasedOptions, Cache, ColumnFamily, DB, DBRecoveryMode, ErrorKind, properties};
+use rocksdb::{BlockBasedOptions, CStrLike, Cache, DBWithThreadMode, ErrorKind, MultiThreaded, properties};
+use tidewal_engine::Bounds;
 
 use crate::comparator::KeyOrder;
-use crate::error::IoContext;
-use crate::paths::numbered_files;
-use crate::progress::Meter;
-use crate::{Error, Options, Result, Stage, Unsupported, audit};
+use crate::meter::{Effort, Meter};
+use crate::{Error, Options, Result, RocksStore, Stage, Unsupported, audit, parallel};
 pub(crate) use family::SourceFamily;
-use lock::WriterExclusion;
-use options_file::OptionsFile;
-pub(crate) use rows::{Row, Rows};
+pub(crate) use inventory::Inventory;
+pub(crate) use obstacles::Obstacles;
+pub(crate) use pieces::Piece;
+pub(crate) use rows::Rows;
 use wal_dir::WalDir;
 
-const MAX_OPEN_FILES: i32 = 256;
 const BLOCK_CACHE_BYTES: usize = 32 << 20;
-/// Where RocksDB keeps its own statistics. Applications do not list it when they open.
-const STATISTICS_FAMILY: &str = "___rocksdb_stats_history___";
-/// Made by the legacy BlobDB wrapper. It tells on the wrapper even if another tool has since
-/// rewritten the options.
-const STACKED_BLOB_FOLDER: &str = "blob_dir";
 
 pub(crate) struct Source {
     // Declared first, so that it closes before its log's view and the lock go.
-    db: DB,
-    folder: PathBuf,
-    families: Vec<SourceFamily>,
-    wal_dir: WalDir,
-    fingerprint: Fingerprint,
-    _exclusion: WriterExclusion,
+    store: RocksStore,
+    inventory: Inventory,
+    /// Each family's tables, in the order of their first keys.
+    tables: Vec<Vec<Table>>,
+}
+
+struct Table {
+    path: PathBuf,
+    first_key: Vec<u8>,
+    len: u64,
 }
 
 impl Source {
-    /// Opens the database in `folder`, unless it holds something that a migration would lose.
-    pub fn open(folder: &Path, options: &Options) -> Result<Self> {
-        let exclusion = WriterExclusion::acquire(folder)?;
-        let recorded = OptionsFile::read_latest(folder)?;
-        let wal_dir = WalDir::find(folder, recorded.as_ref(), options.wal_dir.as_deref())?;
-        let fingerprint = fingerprint(folder, &wal_dir)?;
-        if folder.join(STACKED_BLOB_FOLDER).is_dir() {
-            return Err(Unsupported::StackedBlobDb.into());
-        }
-
-        audit::check_manifest(&current_manifest(folder)?)?;
-
-        let db_options = db_options(recorded.as_ref(), &wal_dir)?;
-        let mut names = DB::list_cf(&db_options, folder)?;
-        names.retain(|name| name != STATISTICS_FAMILY);
-        let families = SourceFamily::describe_all(&names, recorded.as_ref(), options)?;
+    /// Opens the database, and looks for what a migration would lose. The rest of that search is
+    /// [`Self::audit_tables`].
+    pub fn open(inventory: Inventory, options: &Options, obstacles: &Obstacles) -> Result<Self> {
         // One cache for all: by default each of a node's hundreds of families gets its own.
         let mut tables = BlockBasedOptions::default();
         tables.set_block_cache(&Cache::new_lru_cache(BLOCK_CACHE_BYTES));
-        let descriptors = families.iter().map(|family| family.descriptor(&tables));
-        let db = DB::open_cf_descriptors_read_only(&db_options, folder, descriptors, false)
-            .map_err(|error| locate_damage(error, &wal_dir))?;
+        let db = DBWithThreadMode::<MultiThreaded>::open_cf_descriptors_read_only(
+            &inventory.db_options,
+            &inventory.folder,
+            inventory.families_to_open().map(|family| family.descriptor(&tables)),
+            false,
+        );
+        let db = db.map_err(|error| locate_damage(error, &inventory.wal_dir))?;
 
-        let folder = folder.to_owned();
-        let source = Self { db, folder, families, wal_dir, fingerprint, _exclusion: exclusion };
-        source.audit(options)?;
+        let oldest = db.property_int_value(properties::MIN_LOG_NUMBER_TO_KEEP)?.unwrap_or(0);
+        let mut logs = inventory.wal_dir.logs()?;
+        logs.retain(|(number, _)| *number >= oldest);
+        obstacles.pass(audit::check_logs(&logs, options.ignore_wide_columns))?;
+
+        let live = db.live_files()?;
+        let tables_of = |family: &SourceFamily| {
+            let files = live.iter().filter(|file| file.column_family_name == family.name);
+            let table = |file: &rocksdb::LiveFile| Table {
+                path: inventory.folder.join(file.name.trim_start_matches('/')),
+                first_key: file.start_key.clone().unwrap_or_default(),
+                len: file.size as u64,
+            };
+            files.map(table).collect()
+        };
+        let tables = inventory.families.iter().map(tables_of).collect();
+        let names = inventory.families.iter().map(|family| &family.name);
+        let store = RocksStore::wrap(db, names).map_err(rows::unreadable)?;
+
+        let mut source = Self { store, inventory, tables };
+        source.look_over_tables(options, obstacles)?;
+        for (family, tables) in source.inventory.families.iter().zip(&mut source.tables) {
+            tables.sort_by(|a, b| family.order.compare(&a.first_key, &b.first_key));
+        }
         Ok(source)
     }
 
-    /// The column families, in the order in which they were created.
+    pub fn inventory(&self) -> &Inventory {
+        &self.inventory
+    }
+
+    /// The selected column families, in the order in which they were created.
     pub fn families(&self) -> &[SourceFamily] {
-        &self.families
+        &self.inventory.families
     }
 
-    pub fn rows(&self, family: &SourceFamily) -> Result<Rows<'_>> {
-        Rows::start(&self.db, self.handle(family)?)
+    pub fn rows(&self, family: &SourceFamily, bounds: Bounds) -> Result<Rows<'_>> {
+        Rows::start(&self.store, &family.name, bounds)
     }
 
-    pub fn estimate_keys(&self) -> Result<u64> {
-        self.families.iter().try_fold(0u64, |sum, family| {
-            let keys = self
-                .db
-                .property_int_value_cf(self.handle(family)?, properties::ESTIMATE_NUM_KEYS)?;
-            Ok(sum.saturating_add(keys.unwrap_or(0)))
-        })
+    /// Searches the tables that start in `piece` for what RocksDB's iterators would pass over in
+    /// silence. Done just before the piece is read, it leaves them in the page cache, so that a
+    /// source larger than memory still comes from the disk about once.
+    pub fn audit_tables(
+        &self,
+        piece: &Piece,
+        options: &Options,
+        obstacles: &Obstacles,
+    ) -> Result<()> {
+        let (order, tables) = (&self.families()[piece.family].order, &self.tables[piece.family]);
+        if matches!(order, KeyOrder::Custom(_)) {
+            return Ok(());
+        }
+        let place = |bound: &Option<Vec<u8>>| {
+            let is_before = |table: &Table, key| order.compare(&table.first_key, key).is_lt();
+            bound.as_ref().map(|key| tables.partition_point(|table| is_before(table, key)))
+        };
+        let (start, end) = (place(&piece.lower).unwrap_or(0), place(&piece.upper));
+        for table in &tables[start..end.unwrap_or(tables.len())] {
+            obstacles.pass(audit::check_table(&table.path, order, options.ignore_wide_columns))?;
+        }
+        Ok(())
     }
 
-    /// Catches the writer that the lock cannot stop: one that opens a checkpoint, which has no
-    /// lock file yet, or one on another machine.
-    pub fn check_unchanged(&self) -> Result<()> {
-        if fingerprint(&self.folder, &self.wal_dir)? == self.fingerprint {
+    /// Reads each table's properties. Under the caller's comparator it searches the rows now too,
+    /// since nothing can be divided or bounded by an order that may be wrong.
+    fn look_over_tables(&self, options: &Options, obstacles: &Obstacles) -> Result<()> {
+        let families = self.families().iter().zip(&self.tables);
+        let tables: Vec<_> = families
+            .flat_map(|(family, tables)| tables.iter().map(|table| (&family.order, table)))
+            .collect();
+        let effort = |table: &Table| Effort { items: 1, weight: table.len };
+        let total = tables.iter().map(|(_, table)| effort(table)).sum();
+        let meter = Meter::start(options, Stage::Checking, total);
+        parallel::map(options.thread_count(), &tables, |_, &(order, table)| {
+            obstacles.pass(match order {
+                KeyOrder::Custom(_) => {
+                    audit::check_table(&table.path, order, options.ignore_wide_columns)
+                }
+                _ => audit::check_table(&table.path, &KeyOrder::Bytewise, true),
+            })?;
+            let mut gauge = meter.gauge(effort(table));
+            gauge.advance(table.len);
+            gauge.finish();
             Ok(())
-        } else {
-            Err(Error::SourceChanged(self.folder.clone()))
-        }
-    }
-
-    fn handle(&self, family: &SourceFamily) -> Result<&ColumnFamily> {
-        let handle = self.db.cf_handle(&family.name);
-        handle.ok_or_else(|| Unsupported::FamilyName(family.name.clone()).into())
-    }
-
-    /// Searches the live files for what RocksDB's iterators would pass over in silence.
-    fn audit(&self, options: &Options) -> Result<()> {
-        let oldest = self.db.property_int_value(properties::MIN_LOG_NUMBER_TO_KEEP)?.unwrap_or(0);
-        let mut logs = self.wal_dir.logs()?;
-        logs.retain(|(number, _)| *number >= oldest);
-        audit::check_logs(&logs, options.ignore_wide_columns)?;
-
-        let tables = self.db.live_files()?;
-        let mut meter = Meter::start(options, Stage::Checking, tables.len() as u64);
-        for table in tables {
-            let path = self.folder.join(table.name.trim_start_matches('/'));
-            let family =
-                self.families.iter().find(|family| family.name == table.column_family_name);
-            let order = family.map_or(&KeyOrder::Bytewise, |family| &family.order);
-            audit::check_table(&path, order, options.ignore_wide_columns)?;
-            meter.advance(table.size as u64);
-        }
+        })?;
         meter.finish();
         Ok(())
     }
-}
 
-fn db_options(recorded: Option<&OptionsFile>, wal_dir: &WalDir) -> Result<rocksdb::Options> {
-    let was_on = |name| recorded.is_some_and(|file| file.database(name) == Some("true"));
-    // Without this, a log that holds two-phase transactions does not open, even if all committed.
-    let two_phase = format!("allow_2pc={}", was_on("allow_2pc"));
-    let mut options = rocksdb::Options::default().get_options_from_string(two_phase)?;
-    // The default mode stops at the first bad record and succeeds without the rest of the log.
-    // This one forgives only a last record cut short, which was never acknowledged as durable.
-    options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
-    options.set_paranoid_checks(true);
-    options.set_track_and_verify_wals_in_manifest(was_on("track_and_verify_wals_in_manifest"));
-    options.set_max_open_files(MAX_OPEN_FILES);
-    if let Some(view) = wal_dir.view() {
-        options.set_wal_dir(view);
+    fn property(&self, family: &SourceFamily, name: impl CStrLike) -> Result<u64> {
+        let db = self.store.db();
+        let handle = db.cf_handle(&family.name);
+        let handle = handle.ok_or_else(|| Unsupported::FamilyName(family.name.clone()))?;
+        Ok(db.property_int_value_cf(&handle, name)?.unwrap_or(0))
     }
-    Ok(options)
 }
 
 /// RocksDB does not say which log is damaged, or even that a log is.
@@ -155,26 +165,4 @@ fn locate_damage(error: rocksdb::Error, wal_dir: &WalDir) -> Error {
         return located;
     }
     error.into()
-}
-
-fn current_manifest(folder: &Path) -> Result<PathBuf> {
-    let path = folder.join("CURRENT");
-    let text = fs::read(&path).or_cannot("read", &path)?;
-    match String::from_utf8_lossy(&text).strip_suffix('\n') {
-        Some(name) if name.starts_with("MANIFEST-") => Ok(folder.join(name)),
-        _ => Err(Error::Unreadable { path, reason: "it does not name a manifest" }),
-    }
-}
-
-/// The files that any write, or any open for writing, would change; with size and time of change.
-type Fingerprint = Vec<(PathBuf, u64, SystemTime)>;
-
-fn fingerprint(folder: &Path, wal_dir: &WalDir) -> Result<Fingerprint> {
-    let manifests = numbered_files(folder, "MANIFEST-", "")?;
-    let stamp = |(_, path): (u64, PathBuf)| {
-        let metadata = fs::metadata(&path).or_cannot("read", &path)?;
-        let modified = metadata.modified().or_cannot("read", &path)?;
-        Ok((path, metadata.len(), modified))
-    };
-    manifests.into_iter().chain(wal_dir.logs()?).map(stamp).collect()
 }

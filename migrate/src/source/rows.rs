@@ -6,24 +6,12 @@
 
 use std::cell::Cell;
 
-use rocksdb::{ColumnFamily, DB, DBRawIterator, MergeOperands, ReadOptions};
+use rocksdb::MergeOperands;
+use tidewal_compat::store::{self, Backend, Cursor, Scan};
+use tidewal_engine::Bounds;
 
-use crate::Result;
-
-/// One key's data: a value, merge operands, or both.
-pub(crate) struct Row<'a> {
-    pub key: &'a [u8],
-    pub base: Option<&'a [u8]>,
-    /// Oldest first.
-    pub operands: &'a [Vec<u8>],
-}
-
-impl Row<'_> {
-    pub fn size(&self) -> u64 {
-        let operands: usize = self.operands.iter().map(Vec::len).sum();
-        (self.key.len() + self.base.map_or(0, <[u8]>::len) + operands) as u64
-    }
-}
+use crate::row::Row;
+use crate::{Error, Result};
 
 struct PendingMerge {
     base: Option<Vec<u8>>,
@@ -49,42 +37,42 @@ pub(super) fn capture_merges(options: &mut rocksdb::Options) {
 }
 
 pub(crate) struct Rows<'a> {
-    iterator: DBRawIterator<'a>,
+    cursor: Box<dyn Cursor + 'a>,
     merge: Option<PendingMerge>,
 }
 
 impl<'a> Rows<'a> {
-    pub(super) fn start(db: &'a DB, handle: &ColumnFamily) -> Result<Self> {
-        let mut options = ReadOptions::default();
-        options.set_total_order_seek(true);
-        options.set_verify_checksums(true);
-        options.fill_cache(false);
-        let iterator = db.raw_iterator_cf_opt(handle, options);
-        let mut rows = Self { iterator, merge: None };
-        rows.step(DBRawIterator::seek_to_first)?;
+    pub(super) fn start(store: &'a dyn Backend, family: &str, bounds: Bounds) -> Result<Self> {
+        let scan = Scan::between(bounds.lower, bounds.upper).bulk();
+        let cursor = store.family(family).and_then(|family| store.cursor(&family, scan));
+        let mut rows = Self { cursor: cursor.map_err(unreadable)?, merge: None };
+        rows.step(|cursor| cursor.seek_to_first())?;
         Ok(rows)
     }
 
     /// `None` only once every row has been read.
+    #[inline]
     pub fn current(&self) -> Option<Row<'_>> {
-        let (key, value) = self.iterator.item()?;
+        let (key, value) = self.cursor.entry()?;
         Some(match &self.merge {
             Some(merge) => Row { key, base: merge.base.as_deref(), operands: &merge.operands },
             None => Row { key, base: Some(value), operands: &[] },
         })
     }
 
+    #[inline]
     pub fn advance(&mut self) -> Result<()> {
-        self.step(DBRawIterator::next)
+        self.step(|cursor| cursor.next())
     }
 
-    fn step(&mut self, step: impl FnOnce(&mut DBRawIterator<'a>)) -> Result<()> {
-        step(&mut self.iterator);
+    #[inline]
+    fn step(&mut self, step: impl FnOnce(&mut dyn Cursor) -> store::Result<()>) -> Result<()> {
+        let moved = step(&mut *self.cursor);
         self.merge = CAPTURED.take();
-        // An iterator that fails looks like one that has reached the end.
-        if !self.iterator.valid() {
-            self.iterator.status()?;
-        }
-        Ok(())
+        moved.map_err(unreadable)
     }
+}
+
+pub(super) fn unreadable(error: store::Error) -> Error {
+    Error::Scan(error.into_string())
 }

@@ -1,10 +1,61 @@
-//! The lines that each command ends with. Names are printed with `{:?}`, which escapes them.
+//! What each command ends with. Names are printed with `{:?}`, which escapes them.
 
 use indicatif::{HumanBytes, HumanCount};
-use tidewal_migrate::{CheckReport, Migration, RepairReport, Verdict};
+use serde_json::{Value, json};
+use tidewal_migrate::{
+    CheckReport, ComparedFamily, Contents, Difference, Export, InspectedFamily, Inspection,
+    MigratedFamily, Migration, RepairReport, Start, Survey, Verdict, printable,
+};
 
-pub fn migration(migration: &Migration) -> Vec<String> {
-    let families = &migration.families;
+use crate::output::Report;
+
+pub fn migration(Migration { families, start, .. }: &Migration) -> Report {
+    let verb = match start {
+        Start::Resumed => "Resumed, and migrated",
+        Start::Finished => "Nothing to do: already migrated",
+        _ => "Migrated",
+    };
+    Report::good(family_lines(families, verb), json!({ "start": start, "families": families }))
+}
+
+pub fn export(Export { families, .. }: &Export) -> Report {
+    Report::good(family_lines(families, "Exported"), json!({ "families": families }))
+}
+
+pub fn survey(survey: &Survey) -> Report {
+    let Survey { families, start, source_bytes, stored_bytes, needed_bytes, free_bytes, .. } = survey;
+    let obstacles: Vec<_> = survey.obstacles.iter().map(ToString::to_string).collect();
+    let mut lines = family_lines(families, "Found");
+    lines.push(format!(
+        "The source takes {}, and would take about {} in Tidewal.",
+        HumanBytes(*source_bytes),
+        HumanBytes(*stored_bytes),
+    ));
+    let (needed, free) = (HumanBytes(*needed_bytes), HumanBytes(*free_bytes));
+    lines.push(format!("Space needed: about {needed}. Space free: {free}."));
+    lines.extend(obstacles.iter().map(|obstacle| format!("obstacle: {obstacle}")));
+    lines.push(match (obstacles.len() as u64, start) {
+        (found @ 1.., _) => format!("Not ready: {}.", count(found, "obstacle", "obstacles")),
+        _ if !survey.is_ready() => "Not ready: make room, or choose another disk.".to_owned(),
+        (_, Start::Finished) => "Nothing to do: already migrated.".to_owned(),
+        (_, Start::Resumed) => "Ready to resume. Nothing was written.".to_owned(),
+        _ => "Ready to migrate. Nothing was written.".to_owned(),
+    });
+    let json = json!({
+        "ready": survey.is_ready(),
+        "start": start,
+        "families": families,
+        "obstacles": obstacles,
+        "source_bytes": source_bytes,
+        "stored_bytes": stored_bytes,
+        "needed_bytes": needed_bytes,
+        "free_bytes": free_bytes,
+    });
+    Report { lines, json, is_good: survey.is_ready() }
+}
+
+/// A few lines for each family, and their total after `verb`.
+fn family_lines(families: &[MigratedFamily], verb: &str) -> Vec<String> {
     let mut lines = Vec::new();
     for family in families {
         lines.push(format!(
@@ -33,7 +84,7 @@ pub fn migration(migration: &Migration) -> Vec<String> {
         }
     }
     lines.push(format!(
-        "Migrated {} ({}) in {}.",
+        "{verb} {} ({}) in {}.",
         keys(families.iter().map(|family| family.keys).sum()),
         HumanBytes(families.iter().map(|family| family.bytes).sum()),
         column_families(families.len() as u64),
@@ -41,33 +92,80 @@ pub fn migration(migration: &Migration) -> Vec<String> {
     lines
 }
 
-pub fn verification(verdict: &Verdict) -> Vec<String> {
-    let matched =
-        format!("{} in {}", keys(verdict.matching_keys), column_families(verdict.families));
-    if verdict.is_same() {
-        return vec![format!("Identical: {matched}.")];
-    }
-    let mut lines: Vec<_> = verdict.first_differences.iter().map(ToString::to_string).collect();
-    let unlisted = verdict.differences - lines.len() as u64;
+pub fn verification(verdict: &Verdict) -> Report {
+    let mut lines: Vec<_> = verdict.compared.iter().map(compared_line).collect();
+    lines.extend(verdict.first_differences.iter().map(ToString::to_string));
+    let unlisted = verdict.differences - verdict.first_differences.len() as u64;
     if unlisted > 0 {
         lines.push(format!("and {} more", HumanCount(unlisted)));
     }
+    let matched =
+        format!("{} in {}", keys(verdict.matching_keys), column_families(verdict.families));
     let differences = count(verdict.differences, "difference", "differences");
-    lines.push(format!("Not identical: {differences}; {matched} matched."));
-    lines
+    lines.push(match verdict.is_same() {
+        true => format!("Identical: {matched}."),
+        false => format!("Not identical: {differences}; {matched} matched."),
+    });
+
+    let side = |it: &Contents| json!({ "keys": it.keys, "digest": format!("{:032x}", it.digest) });
+    let family = |it: &ComparedFamily| {
+        json!({ "name": it.name, "source": side(&it.source), "destination": side(&it.destination) })
+    };
+    let difference = |it: &Difference| {
+        json!({ "family": it.family, "key": it.key.as_deref().map(printable::hex), "kind": it.kind })
+    };
+    let json = json!({
+        "identical": verdict.is_same(),
+        "matching_keys": verdict.matching_keys,
+        "differences": verdict.differences,
+        "first_differences": verdict.first_differences.iter().map(difference).collect::<Value>(),
+        "families": verdict.compared.iter().map(family).collect::<Value>(),
+    });
+    Report { lines, json, is_good: verdict.is_same() }
 }
 
-pub fn check(check: &CheckReport) -> Vec<String> {
+fn compared_line(ComparedFamily { name, source, destination, .. }: &ComparedFamily) -> String {
+    let side = |it: &Contents| format!("{}, digest {:032x}", keys(it.keys), it.digest);
+    match source == destination {
+        true => format!("{name:?}: {}", side(source)),
+        false => format!("{name:?}: source {}; destination {}", side(source), side(destination)),
+    }
+}
+
+pub fn inspection(inspection: &Inspection) -> Report {
+    let mut lines: Vec<_> = inspection.families.iter().map(inspected_line).collect();
+    let families = column_families(inspection.families.len() as u64);
+    lines.push(format!("{families}, at sequence number {}.", inspection.sequence));
+    let (live, dead) = (HumanBytes(inspection.live_bytes), HumanBytes(inspection.dead_bytes));
+    lines.push(format!("The whole database: {live} live, {dead} dead."));
+    Report::good(lines, json!(inspection))
+}
+
+fn inspected_line(family: &InspectedFamily) -> String {
+    let contents = match family.keys.zip(family.bytes) {
+        Some((number, bytes)) => {
+            let about = if family.is_counted { "" } else { "about " };
+            format!("{about}{}, about {}", keys(number), HumanBytes(bytes))
+        }
+        None => "not counted".to_owned(),
+    };
+    let order = family.comparator.as_ref().map(|name| format!(", sorted by {name:?}"));
+    format!("{:?}: {contents}{}", family.name, order.unwrap_or_default())
+}
+
+pub fn check(check: &CheckReport) -> Report {
     let records = count(check.records, "log record", "log records");
     let read = format!("{records} and {}", count(check.entries, "index entry", "index entries"));
     let verdict = match check.damage.len() as u64 {
         0 => format!("Sound: {read} verified."),
         found => format!("Damaged in {}; {read} read. See `tidewal repair`.", places(found)),
     };
-    check.damage.iter().map(escaped).chain([verdict]).collect()
+    let damage: Vec<_> = check.damage.iter().map(printable::message).collect();
+    let json = json!({ "records": check.records, "entries": check.entries, "damage": damage });
+    Report { is_good: damage.is_empty(), lines: [damage, vec![verdict]].concat(), json }
 }
 
-pub fn repair(repair: &RepairReport) -> Vec<String> {
+pub fn repair(repair: &RepairReport) -> Report {
     let verdict = match (repair.damage.len() as u64, repair.losses.len() as u64) {
         (0, _) => "Sound: nothing was changed.".to_owned(),
         (found, 0) => format!("Repaired {}; nothing was lost.", places(found)),
@@ -75,15 +173,13 @@ pub fn repair(repair: &RepairReport) -> Vec<String> {
             format!("Repaired {}, with {}.", places(found), count(lost, "loss", "losses"))
         }
     };
-    let kept = repair.kept.iter().map(|path| format!("kept {path:?}"));
-    let losses = repair.losses.iter().map(|loss| format!("loss: {}", escaped(loss)));
-    repair.damage.iter().map(escaped).chain(kept).chain(losses).chain([verdict]).collect()
-}
-
-/// The engine's messages quote paths as they are.
-fn escaped(message: impl ToString) -> String {
-    let escape = |c: char| if c.is_control() { c.escape_debug().collect() } else { c.to_string() };
-    message.to_string().chars().map(escape).collect()
+    let mut lines: Vec<_> = repair.damage.iter().map(printable::message).collect();
+    let losses: Vec<_> = repair.losses.iter().map(printable::message).collect();
+    let kept: Value = repair.kept.iter().map(|path| path.to_string_lossy()).collect();
+    let json = json!({ "damage": lines, "kept": kept, "losses": losses });
+    lines.extend(repair.kept.iter().map(|path| format!("kept {path:?}")));
+    lines.extend(losses.iter().map(|loss| format!("loss: {loss}")).chain([verdict]));
+    Report { lines, json, is_good: losses.is_empty() }
 }
 
 fn places(number: u64) -> String {

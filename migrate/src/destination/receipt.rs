@@ -1,0 +1,53 @@
+//! What a finished migration leaves beside its database, so that the same command can say so.
+
+use std::fs;
+use std::path::Path;
+
+use serde::{Deserialize, Serialize};
+pub(super) use tidewal_engine::FINISHED_MIGRATION as NAME;
+
+use super::lines;
+use crate::error::IoContext;
+use crate::paths::unless_absent;
+use crate::{MigratedFamily, Result};
+
+/// What a migration was asked to copy.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Job {
+    /// The digest of the source's state.
+    pub source: String,
+    pub selected: Vec<String>,
+}
+
+impl Job {
+    /// How this earlier job departs from `other`, as words that follow "a migration".
+    pub fn departure_from(&self, other: &Self) -> Option<&'static str> {
+        if self.source != other.source {
+            Some("of another source, or of this one before it changed")
+        } else if self.selected != other.selected {
+            Some("of other column families")
+        } else {
+            None
+        }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Receipt {
+    pub job: Job,
+    pub families: Vec<MigratedFamily>,
+}
+
+impl Receipt {
+    /// `None` unless the folder holds an intact one.
+    pub fn read(folder: &Path) -> Result<Option<Self>> {
+        let path = folder.join(NAME);
+        let bytes = unless_absent(fs::read(&path)).or_cannot("read", &path)?;
+        Ok(bytes.and_then(|bytes| lines::decode_first(&mut bytes.as_slice())))
+    }
+
+    /// The database in `folder` must be whole and durable.
+    pub fn write(&self, folder: &Path) -> Result<()> {
+        lines::create(folder, NAME, self).map(drop)
+    }
+}
