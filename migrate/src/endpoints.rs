@@ -79,7 +79,9 @@ impl Engine {
         let mut level = vec![PathBuf::new()];
         for _ in 0..=depth {
             // A folder's own name goes before a link's.
-            level.sort_by_cached_key(|relative| (root.join(relative).is_symlink(), relative.clone()));
+            level.sort_by_cached_key(|relative| {
+                (root.join(relative).is_symlink(), relative.clone())
+            });
             for relative in std::mem::take(&mut level) {
                 let folder = root.join(&relative);
                 if !folder.is_dir() || !seen.insert(resolve(&folder)?) {

@@ -97,7 +97,8 @@ pub fn migrate(
     let source = Source::open(inventory, options, &obstacles)?;
 
     let folder = &paths.destination;
-    let claim = Destination::claim(folder, Work::Migration).map_err(|error| error.writing(folder))?;
+    let claim =
+        Destination::claim(folder, Work::Migration).map_err(|error| error.writing(folder))?;
     // Again, now that no other run can change it.
     let found = Found::unfinished_in(folder, &job, options)?;
     let start = found.start();

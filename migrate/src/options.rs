@@ -48,10 +48,7 @@ impl Options {
         self.families.is_empty() || self.families.iter().any(|name| name == family)
     }
 
-    pub(crate) fn merge_operator(
-        &self,
-        family: &str,
-    ) -> Option<Arc<dyn MergeOperator>> {
+    pub(crate) fn merge_operator(&self, family: &str) -> Option<Arc<dyn MergeOperator>> {
         let found = self.merge_operators.iter().find(|(name, _)| name == family);
         found.map(|(_, operator)| operator.clone())
     }

@@ -11,7 +11,9 @@ use crate::migrate::Found;
 use crate::paths::bytes_under;
 use crate::row::{Row, Tally};
 use crate::source::{Inventory, Obstacles, Piece, Source};
-use crate::{Error, MigratedFamily, Options, Result, Stage, Start, destination, parallel, settings};
+use crate::{
+    Error, MigratedFamily, Options, Result, Stage, Start, destination, parallel, settings,
+};
 
 /// What a value costs beside its key and itself: a record's header, and an index entry's.
 const RECORD_OVERHEAD: u64 = 10;

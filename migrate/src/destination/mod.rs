@@ -262,8 +262,9 @@ mod tests {
     #[test]
     fn nothing_is_taken_over_beside_someone_elses_file_or_from_other_work() {
         let folder = killed_while_publishing();
-        let is_refused =
-            |work| matches!(Destination::claim(folder.path(), work), Err(Error::DestinationNotEmpty(_)));
+        let is_refused = |work| {
+            matches!(Destination::claim(folder.path(), work), Err(Error::DestinationNotEmpty(_)))
+        };
         assert!(is_refused(Work::Export));
         fs::write(folder.path().join("c"), "").unwrap();
         assert!(is_refused(Work::Migration));

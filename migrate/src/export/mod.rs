@@ -156,7 +156,12 @@ fn copy(
 }
 
 /// Cuts a family into ranges of equally many keys. It reads only the index.
-fn divide(database: &Database, family: &Family, index: usize, threads: usize) -> Result<Vec<Piece>> {
+fn divide(
+    database: &Database,
+    family: &Family,
+    index: usize,
+    threads: usize,
+) -> Result<Vec<Piece>> {
     let estimate = family.estimate(&Bounds::default())?;
     let row_bytes = (estimate.bytes / estimate.keys.max(1)).max(1);
     let piece_bytes = estimate.bytes / PIECES_PER_THREAD / threads as u64;

@@ -64,7 +64,8 @@ impl Target {
         options.set_db_write_buffer_size(BUFFER_BYTES);
         let descriptors =
             families.iter().map(|(name, it)| ColumnFamilyDescriptor::new(name, it.clone()));
-        let db = DBWithThreadMode::<MultiThreaded>::open_cf_descriptors(&options, folder, descriptors);
+        let db =
+            DBWithThreadMode::<MultiThreaded>::open_cf_descriptors(&options, folder, descriptors);
         let names = families.iter().map(|(name, _)| name);
         let store = RocksStore::wrap(db.map_err(failed)?, names).map_err(failed)?;
         Ok(Self { store, folder: folder.to_owned(), families, next_table: AtomicU64::new(0) })
@@ -87,7 +88,12 @@ impl Target {
     }
 
     /// Writes the operands of the first `count` rows that have any. Their values must be in already.
-    pub fn write_operands(&self, family: usize, mut rows: StoredRows, mut count: u64) -> Result<()> {
+    pub fn write_operands(
+        &self,
+        family: usize,
+        mut rows: StoredRows,
+        mut count: u64,
+    ) -> Result<()> {
         let family = self.store.family(&self.families[family].0).map_err(failed)?;
         let mut batch = Batch::new();
         while count > 0
@@ -111,7 +117,9 @@ impl Target {
         for name in names_in(&self.folder)? {
             let path = self.folder.join(&name);
             // An older RocksDB refuses a newer one's options file, and the application has its own.
-            if name.starts_with("OPTIONS-") || name.starts_with("LOG") || name.ends_with(LOOSE_TABLE)
+            if name.starts_with("OPTIONS-")
+                || name.starts_with("LOG")
+                || name.ends_with(LOOSE_TABLE)
             {
                 fs::remove_file(&path).or_cannot("remove", &path)?;
             } else {

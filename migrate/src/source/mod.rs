@@ -14,7 +14,9 @@ mod wal_dir;
 
 use std::path::PathBuf;
 
-use rocksdb::{BlockBasedOptions, CStrLike, Cache, DBWithThreadMode, ErrorKind, MultiThreaded, properties};
+use rocksdb::{
+    BlockBasedOptions, CStrLike, Cache, DBWithThreadMode, ErrorKind, MultiThreaded, properties,
+};
 use tidewal_engine::Bounds;
 
 use crate::comparator::KeyOrder;

@@ -1,15 +1,14 @@
 //! Whatever an application could read from the source, it reads from the destination.
 
-use std::cmp::Ordering;
 use std::fs;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use tidewal_engine::Database;
+use tidewal_migrate::Error;
 use tidewal_migrate::rocksdb::{
     DB, SliceTransform, SstFileWriter, TransactionDB, TransactionDBOptions,
 };
-use tidewal_migrate::{Comparator, Error};
 
 use crate::support::*;
 
@@ -83,6 +82,17 @@ fn merges_are_carried_over_when_no_options_file_names_an_operator() {
     drop(db);
     files(&site.source, "OPTIONS-").iter().for_each(|file| fs::remove_file(file).unwrap());
     site.assert_migrates_to(&rows(&[("a", "none+1"), ("b", "2")]));
+}
+
+#[test]
+fn a_key_with_more_operands_than_a_batch_holds() {
+    let site = Site::new();
+    let db = site.open_source("");
+    let operands: Vec<_> = (0..40_000u64).map(|n| n.to_be_bytes().to_vec()).collect();
+    operands.iter().for_each(|operand| db.merge("hot", operand).unwrap());
+    drop(db);
+    site.migrate();
+    assert!(stored(&site.destination).0 == [("default".into(), b"hot".into(), None, operands)]);
 }
 
 #[test]
@@ -178,22 +188,6 @@ fn an_ingested_table_and_one_that_holds_only_a_range_delete() {
     site.assert_migrates_to(&numbered_rows(40));
 }
 
-struct Named(&'static str, fn(&[u8], &[u8]) -> Ordering);
-
-impl Comparator for Named {
-    fn name(&self) -> &str {
-        self.0
-    }
-
-    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        self.1(a, b)
-    }
-}
-
-fn shortest_first(a: &[u8], b: &[u8]) -> Ordering {
-    (a.len(), a).cmp(&(b.len(), b))
-}
-
 fn sorted_shortest_first() -> (Site, Rows) {
     let site = Site::new();
     let mut options = rocksdb_options("");
@@ -238,9 +232,11 @@ fn a_different_comparator_of_the_same_name_is_caught() {
 
 #[test]
 fn a_comparator_is_not_guessed_when_the_options_file_is_gone() {
-    let (site, _) = sorted_shortest_first();
+    let (mut site, expected) = sorted_shortest_first();
     files(&site.source, "OPTIONS-").iter().for_each(|file| fs::remove_file(file).unwrap());
     assert!(site.refusal().to_string().contains("shortest first"));
+    site.options.comparators.push(Arc::new(Named("shortest first", shortest_first)));
+    site.assert_migrates_to(&expected);
 }
 
 #[test]

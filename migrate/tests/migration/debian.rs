@@ -1,38 +1,26 @@
 //! Databases that an older RocksDB has written, through Debian's package `rocksdb-tools`.
 
-use std::ffi::{OsStr, OsString};
+use std::ffi::OsStr;
+use std::fs;
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
-use std::process::Command;
+use std::sync::Arc;
+use std::time::Duration;
 
 use tidewal_engine::Database;
+use tidewal_migrate::REVERSE_BYTEWISE;
 
 use crate::support::*;
-
-fn run(tool: &str, db: &Path, arguments: impl IntoIterator<Item = impl AsRef<OsStr>>) -> String {
-    let mut db_flag = OsString::from("--db=");
-    db_flag.push(db);
-    let output = Command::new(tool).arg(db_flag).args(arguments).output();
-    let output = output.unwrap_or_else(|error| panic!("{tool}: {error}; `make test` installs it"));
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8_lossy(&output.stdout).into_owned()
-}
 
 fn db_bench(flags: &str) -> Site {
     let site = Site::new();
     let common = "--benchmarks=fillrandom --num=5000 --seed=1 --write_buffer_size=131072";
-    run("db_bench", &site.source, common.split(' ').chain(flags.split_whitespace()));
+    debian("db_bench", &site.source, common.split(' ').chain(flags.split_whitespace()));
     site
 }
 
 /// Compares with what `ldb` reads, which shares no code with the migration.
 fn assert_same_as_ldb_reads(site: &Site, family: &str) {
-    let dump = run("ldb", &site.source, ["scan", "--hex", &format!("--column_family={family}")]);
-    let unhex = |hex: &str| -> Vec<u8> {
-        (2..hex.len()).step_by(2).map(|i| u8::from_str_radix(&hex[i..i + 2], 16).unwrap()).collect()
-    };
-    let lines = dump.lines().map(|line| line.split_whitespace().collect::<Vec<_>>());
-    let expected: Rows = lines.map(|words| (unhex(words[0]), unhex(words[2]))).collect();
+    let expected = ldb_scan(&site.source, family);
     assert!(expected.len() > 500);
     assert!(site.migrated(family) == expected, "{family} differs");
 }
@@ -70,12 +58,71 @@ fn each_codec_and_layout() {
         "--compression_type=lz4 --use_data_block_hash_index --compression_max_dict_bytes=4096",
         "--compression_type=zstd --wal_compression=zstd --compression_max_dict_bytes=4096",
         "--transaction_db",
+        "--prefix_size=6 --bloom_bits=10 --whole_key_filtering=false",
+        "--writes_per_range_tombstone=500 --range_tombstone_width=200 --max_num_range_tombstones=9",
     ] {
         println!("{flags}");
         let site = db_bench(flags);
         site.migrate();
         assert_same_as_ldb_reads(&site, "default");
     }
+}
+
+#[test]
+fn a_log_alone_with_a_range_delete_and_an_empty_column_family() {
+    let site = Site::new();
+    debian("ldb", &site.source, "put a 0 --create_if_missing".split(' '));
+    debian("ldb", &site.source, "deleterange a b".split(' '));
+    debian("ldb", &site.source, "create_column_family empty".split(' '));
+    debian("ldb", &site.source, "batchput b 1 c 2".split(' '));
+    site.assert_migrates_to(&rows(&[("b", "1"), ("c", "2")]));
+    assert_eq!(Database::list_families(&site.destination).unwrap(), ["default", "empty"]);
+
+    let site = db_bench("--write_buffer_size=67108864");
+    assert!(files(&site.source, ".sst").is_empty());
+    site.migrate();
+    assert_same_as_ldb_reads(&site, "default");
+}
+
+#[test]
+fn pending_merges() {
+    let site = db_bench("--benchmarks=fillrandom,mergerandom --merge_operator=stringappend");
+    let family = &site.migrate().families[0];
+    assert!(family.keys_with_merges > 100);
+    assert_eq!(family.merge_operator.as_deref(), Some("StringAppendOperator"));
+    let joined = |(_, key, base, operands): Stored| {
+        (key, base.into_iter().chain(operands).collect::<Vec<_>>().join(&b","[..]))
+    };
+    let found: Rows = stored(&site.destination).0.into_iter().map(joined).collect();
+    assert!(found == ldb_scan(&site.source, "default"));
+}
+
+#[test]
+fn the_reverse_comparator() {
+    // These tools take a comparator only from an options file.
+    let model = db_bench("");
+    let options = files(&model.source, "OPTIONS-").pop().unwrap();
+    let text = fs::read_to_string(&options).unwrap();
+    fs::write(&options, text.replace("leveldb.BytewiseComparator", REVERSE_BYTEWISE)).unwrap();
+    let mut site = Site::new();
+    let flags = format!("--options_file={}", options.display());
+    debian("db_bench", &site.source, ["--benchmarks=fillrandom", "--num=5000", &flags]);
+
+    assert_eq!(site.migrate().families[0].comparator.as_deref(), Some(REVERSE_BYTEWISE));
+    site.options.comparators.push(Arc::new(Named(REVERSE_BYTEWISE, |a, b| b.cmp(a))));
+    assert!(site.migrated("default").is_sorted_by(|a, b| a.0 > b.0));
+    assert_same_as_ldb_reads(&site, "default");
+}
+
+#[test]
+fn a_time_to_live() {
+    let site = Site::new();
+    debian("ldb", &site.source, "put key value --ttl --create_if_missing".split(' '));
+    assert!(site.migrate().families[0].has_ttl);
+    let day = Duration::from_secs(86_400);
+    let db = tidewal_compat::DB::open_with_ttl(&Default::default(), &site.destination, day).unwrap();
+    db.compact_range::<&[u8], &[u8]>(None, None);
+    assert_eq!(db.get("key").unwrap().unwrap(), b"value");
 }
 
 #[test]
@@ -93,6 +140,6 @@ fn what_cannot_be_carried_over_is_refused_by_name() {
 #[test]
 fn a_column_family_whose_name_is_not_text_is_refused() {
     let site = db_bench("");
-    run("ldb", &site.source, [b"create_column_family", &b"caf\xe9"[..]].map(OsStr::from_bytes));
+    debian("ldb", &site.source, [b"create_column_family", &b"caf\xe9"[..]].map(OsStr::from_bytes));
     site.assert_mistake(&[&"migrate", &site.source, &site.destination], "is not UTF-8");
 }

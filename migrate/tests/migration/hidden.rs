@@ -7,7 +7,7 @@ use crate::support::*;
 
 /// The `rocksdb` crate has no `PutEntity`, so this spells out the batch that it makes: a row whose
 /// default column is "v", and whose column "c" is "w".
-fn put_wide_row(db: &DB, key: &[u8]) {
+pub fn put_wide_row(db: &DB, key: &[u8]) {
     let columns = b"\x01\x02\x00\x01\x01c\x01vw";
     let header = [0, 0, 0, 0, 0, 0, 0, 0, 1, 0, 0, 0, 0x16];
     let batch = [&header[..], &[key.len() as u8], key, &[columns.len() as u8], columns].concat();

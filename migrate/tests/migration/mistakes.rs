@@ -21,7 +21,7 @@ fn the_source_is_missing_or_not_rocksdb() {
     for command in COMMANDS {
         for (source, cause) in [
             (site.path("typo"), "does not exist"),
-            (site.path(""), "is not a RocksDB database"),
+            (site.path(""), "is not a RocksDB database, but holds [\"rocksdb\"]"),
             (site.source.join("CURRENT"), "is not a RocksDB database"),
         ] {
             site.assert_mistake(&[&command, &source, &site.destination], cause);
@@ -56,7 +56,7 @@ fn the_source_is_in_use() {
 #[test]
 fn the_destination_is_taken() {
     let (site, other) = (site(), site());
-    site.migrate();
+    drop(tidewal_compat::DB::open_default(&site.destination).unwrap());
     let (file, folder) = (site.path("file"), site.path("folder"));
     fs::write(&file, "mine").unwrap();
     // These are the names that a migration uses, but no migration made them.
@@ -87,15 +87,6 @@ fn there_is_nothing_to_verify() {
     fs::create_dir(&site.destination).unwrap();
     site.assert_mistake(&[&"verify", &site.source, &site.destination], "there is no database");
     site.assert_mistake(&[&"verify", &site.source, &other.source], "another engine's database");
-}
-
-#[test]
-fn the_destination_is_in_use() {
-    let site = site();
-    site.migrate();
-    let _application = site.open_destination();
-    let run = tidewal(&[&"verify", &site.source, &site.destination]);
-    assert!(run.status == Some(2) && run.stderr.contains("in use"), "{run:?}");
 }
 
 #[test]

@@ -1,17 +1,19 @@
 //! A source and a destination in a temporary folder, and ways to look at both.
 
+use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::time::SystemTime;
 
 use tempfile::TempDir;
 use tidewal_engine::{Bounds, Database, FamilyOptions, MergeOperator};
 use tidewal_migrate::rocksdb::{self, ColumnFamilyDescriptor, DB, IteratorMode, MergeOperands};
-use tidewal_migrate::{Migration, Options, migrate, verify};
+use tidewal_migrate::{Comparator, Migration, Options, Progress, Stage, migrate, verify};
+
+pub use crate::programs::*;
 
 pub type Rows = Vec<(Vec<u8>, Vec<u8>)>;
 
@@ -42,7 +44,7 @@ pub fn seeded_rng() -> fastrand::Rng {
 
 /// An application's merge operator. Its result shows the order of the operands, and tells an empty
 /// base value from none.
-struct Append;
+pub struct Append;
 
 fn append<'a>(base: Option<&[u8]>, operands: impl Iterator<Item = &'a [u8]>) -> Option<Vec<u8>> {
     let start = base.unwrap_or(b"none").to_vec();
@@ -57,6 +59,65 @@ impl MergeOperator for Append {
     fn partial_merge(&self, _: &[u8], _: &[&[u8]]) -> Option<Vec<u8>> {
         None
     }
+}
+
+pub struct Named(pub &'static str, pub fn(&[u8], &[u8]) -> Ordering);
+
+impl Comparator for Named {
+    fn name(&self) -> &str {
+        self.0
+    }
+
+    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
+        self.1(a, b)
+    }
+}
+
+pub fn shortest_first(a: &[u8], b: &[u8]) -> Ordering {
+    (a.len(), a).cmp(&(b.len(), b))
+}
+
+/// Options that run `action` once, partway through the copying.
+pub fn midway(action: impl FnOnce() + Send + 'static) -> Options {
+    let action = Mutex::new(Some(action));
+    let mut options = Options::default();
+    options.progress = Some(Arc::new(move |progress: Progress| {
+        if progress.stage == Stage::Copying
+            && (1..progress.total).contains(&progress.done)
+            && let Some(action) = action.lock().unwrap().take()
+        {
+            action();
+        }
+    }));
+    options
+}
+
+#[track_caller]
+pub fn assert_does_not_open(destination: &Path) {
+    let mut options = tidewal_engine::Options::default();
+    options.create_if_missing = true;
+    let error = Database::open(destination, options, Vec::new()).err();
+    assert!(matches!(error, Some(tidewal_engine::Error::UnfinishedMigration { .. })), "{error:?}");
+}
+
+/// A family's name, and one of its keys with its value and its merge operands.
+pub type Stored = (String, Vec<u8>, Option<Vec<u8>>, Vec<Vec<u8>>);
+
+/// All that a Tidewal database holds, unfolded, and its sequence number.
+pub fn stored(folder: &Path) -> (Vec<Stored>, u64) {
+    let db = tidewal_migrate::open_read_only(folder, &Options::default()).unwrap();
+    let mut all = Vec::new();
+    for family in db.families() {
+        let mut cursor = db.cursor(&family, Bounds::default(), None);
+        cursor.seek_first().unwrap();
+        while let Some(row) = cursor.unmerged().unwrap() {
+            let operands = row.operands.iter().map(|operand| operand.to_vec()).collect();
+            let key = cursor.key().unwrap().to_vec();
+            all.push((family.name().to_owned(), key, row.base.map(|it| it.to_vec()), operands));
+            cursor.move_next().unwrap();
+        }
+    }
+    (all, db.sequence())
 }
 
 /// Options that create what is missing and merge with [`Append`], with `settings` on top.
@@ -116,23 +177,6 @@ pub fn edit(path: &Path, change: impl FnOnce(&mut Vec<u8>)) {
     fs::write(path, bytes).unwrap();
 }
 
-/// What a run of the `tidewal` command left behind.
-#[derive(Debug)]
-pub struct Run {
-    pub status: Option<i32>,
-    pub stdout: String,
-    pub stderr: String,
-}
-
-pub fn tidewal(arguments: &[&dyn AsRef<OsStr>]) -> Run {
-    let output = Command::new(env!("CARGO_BIN_EXE_tidewal")).args(arguments).output().unwrap();
-    Run {
-        status: output.status.code(),
-        stdout: String::from_utf8(output.stdout).unwrap(),
-        stderr: String::from_utf8(output.stderr).unwrap(),
-    }
-}
-
 pub struct Site {
     folder: TempDir,
     pub source: PathBuf,
@@ -154,6 +198,40 @@ impl Site {
         put_all(&db, &rows[..rows.len() / 2].to_vec());
         db.flush().unwrap();
         put_all(&db, &rows[rows.len() / 2..].to_vec());
+        site
+    }
+
+    /// A source with `count` keys in each of three column families, one sorted in reverse and one
+    /// with blob files, and an empty family. Some keys have merges pending, in tables or the log.
+    pub fn varied(count: u32) -> Self {
+        let site = Self::new();
+        let families = [
+            ("default", String::new()),
+            ("reversed", format!("comparator={}", tidewal_migrate::REVERSE_BYTEWISE)),
+            ("blobs", "enable_blob_files=true;min_blob_size=100".to_owned()),
+            ("empty", String::new()),
+        ];
+        let descriptors = families.iter().map(|(name, settings)| {
+            let settings = format!("disable_auto_compactions=true;{settings}");
+            ColumnFamilyDescriptor::new(*name, rocksdb_options(&settings))
+        });
+        let db = DB::open_cf_descriptors(&rocksdb_options(""), &site.source, descriptors).unwrap();
+        let mut rng = seeded_rng();
+        for (name, _) in &families[..3] {
+            let (family, key) = (&db.cf_handle(name).unwrap(), |n| format!("key{n:06}"));
+            for n in (0..count).filter(|n| n % 70 > 0) {
+                let mut value = vec![0; rng.usize(..400)];
+                rng.fill(&mut value);
+                db.put_cf(family, key(n), value).unwrap();
+            }
+            for round in 0..3 {
+                db.flush_cf(family).unwrap();
+                for n in (0..count).step_by(7 * (round + 1)) {
+                    db.merge_cf(family, key(n), format!("operand {round}")).unwrap();
+                }
+            }
+        }
+        drop(db);
         site
     }
 
@@ -221,7 +299,7 @@ impl Site {
         options.merge_operator = Some(Arc::new(Append));
         options.comparator = self.options.comparators.first().cloned();
         let families = vec![(family.to_owned(), options)];
-        let db = Database::open(&self.destination, Default::default(), families).unwrap();
+        let db = Database::open_read_only(&self.destination, Default::default(), families).unwrap();
         let mut cursor = db.cursor(&db.family(family).unwrap(), Bounds::default(), None);
         let mut rows = Rows::new();
         cursor.seek_first().unwrap();

@@ -191,7 +191,10 @@ impl<'a> Open<'a> {
     fn not_found(&self, key: &[u8], typed: &OsStr) -> Outcome {
         let hint = self.flag_for_twin(typed)?.map(|flag| format!(", but {flag} would find one"));
         let (name, shown) = (&self.table.family, printable::key(key));
-        output::note(format!("Column family {name:?} has no key {shown}{}.", hint.unwrap_or_default()));
+        output::note(format!(
+            "Column family {name:?} has no key {shown}{}.",
+            hint.unwrap_or_default()
+        ));
         let json = json!({ "key": printable::hex(key), "found": false });
         Ok(Report { lines: Vec::new(), json, is_good: false })
     }

@@ -36,7 +36,9 @@ fn run(command: Command, is_json: bool) -> Outcome {
         Command::Delete(args) => entries::delete(&args),
         Command::Compact(args) => upkeep::compact(&args),
         Command::Checkpoint(args) => upkeep::checkpoint(&args),
-        Command::Check(Closed { database }) => Ok(report::check(&tidewal_migrate::check(database)?)),
+        Command::Check(Closed { database }) => {
+            Ok(report::check(&tidewal_migrate::check(database)?))
+        }
         Command::Repair(Closed { database }) => {
             Ok(report::repair(&tidewal_migrate::repair(database, &Options::default())?))
         }

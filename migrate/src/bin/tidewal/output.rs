@@ -57,7 +57,8 @@ pub fn finish(outcome: Outcome, is_json: bool) -> ExitCode {
         false => report.lines,
     };
     // The status tells what became of the data, even if nobody is left to read the report.
-    if let Err(Failure(message)) = print(|out| lines.iter().try_for_each(|it| writeln!(out, "{it}")))
+    if let Err(Failure(message)) =
+        print(|out| lines.iter().try_for_each(|it| writeln!(out, "{it}")))
     {
         note(format_args!("warning: {message}"));
     }

@@ -23,7 +23,8 @@ pub fn export(Export { families, .. }: &Export) -> Report {
 }
 
 pub fn survey(survey: &Survey) -> Report {
-    let Survey { families, start, source_bytes, stored_bytes, needed_bytes, free_bytes, .. } = survey;
+    let Survey { families, start, source_bytes, stored_bytes, needed_bytes, free_bytes, .. } =
+        survey;
     let obstacles: Vec<_> = survey.obstacles.iter().map(ToString::to_string).collect();
     let mut lines = family_lines(families, "Found");
     lines.push(format!(
@@ -108,12 +109,8 @@ pub fn verification(verdict: &Verdict) -> Report {
     });
 
     let side = |it: &Contents| json!({ "keys": it.keys, "digest": format!("{:032x}", it.digest) });
-    let family = |it: &ComparedFamily| {
-        json!({ "name": it.name, "source": side(&it.source), "destination": side(&it.destination) })
-    };
-    let difference = |it: &Difference| {
-        json!({ "family": it.family, "key": it.key.as_deref().map(printable::hex), "kind": it.kind })
-    };
+    let family = |it: &ComparedFamily| json!({ "name": it.name, "source": side(&it.source), "destination": side(&it.destination) });
+    let difference = |it: &Difference| json!({ "family": it.family, "key": it.key.as_deref().map(printable::hex), "kind": it.kind });
     let json = json!({
         "identical": verdict.is_same(),
         "matching_keys": verdict.matching_keys,

@@ -27,7 +27,9 @@ pub fn migrate(args: &args::Migrate) -> Outcome {
     transfer.check_each(|from, to, options| {
         tidewal_migrate::check_migration(from, to, options).map(drop)
     })?;
-    transfer.each(|from, to, options| Ok(report::migration(&tidewal_migrate::migrate(from, to, options)?)))
+    transfer.each(|from, to, options| {
+        Ok(report::migration(&tidewal_migrate::migrate(from, to, options)?))
+    })
 }
 
 pub fn verify(args: &Databases) -> Outcome {
@@ -40,14 +42,17 @@ pub fn verify(args: &Databases) -> Outcome {
         let theirs = find_databases(Engine::RocksDb, &args.source, &args.destination)?;
         let extra: Vec<_> = ours.iter().filter(|path| !theirs.contains(path)).collect();
         report.is_good &= extra.is_empty();
-        report.lines.extend(extra.iter().map(|it| format!("database {it:?}: only in the destination")));
+        report
+            .lines
+            .extend(extra.iter().map(|it| format!("database {it:?}: only in the destination")));
         report.json["extra"] = extra.iter().map(|path| path.to_string_lossy()).collect();
     }
     Ok(report)
 }
 
 pub fn export(args: &args::Export) -> Outcome {
-    let mut transfer = Transfer::new(Engine::Tidewal, &args.database, &args.destination, &args.scope);
+    let mut transfer =
+        Transfer::new(Engine::Tidewal, &args.database, &args.destination, &args.scope);
     transfer.options.export.levels = args.num_levels;
     transfer.options.export.codec = match args.compression {
         args::Codec::None => Codec::None,
@@ -56,7 +61,8 @@ pub fn export(args: &args::Export) -> Outcome {
         args::Codec::Zstd => Codec::Zstd,
     };
     transfer.check_each(|from, to, options| tidewal_migrate::check_export(from, to, options))?;
-    transfer.each(|from, to, options| Ok(report::export(&tidewal_migrate::export(from, to, options)?)))
+    transfer
+        .each(|from, to, options| Ok(report::export(&tidewal_migrate::export(from, to, options)?)))
 }
 
 struct Transfer<'a> {
@@ -91,7 +97,8 @@ impl<'a> Transfer<'a> {
         if self.is_recursive {
             for path in find_databases(self.engine, self.source, self.destination)? {
                 let (source, destination) = (self.source.join(&path), self.destination.join(&path));
-                check(&source, &destination, &self.options).map_err(|it| within(&path, it.into()))?;
+                check(&source, &destination, &self.options)
+                    .map_err(|it| within(&path, it.into()))?;
             }
         }
         Ok(())
