@@ -150,3 +150,12 @@ fn an_interrupted_run_removes_its_database() {
     assert!(!program.wait().unwrap().success());
     assert_empty(dir.path());
 }
+
+#[test]
+fn a_migration_is_timed_beside_a_scan_and_a_copy() {
+    let [table] = tables("migrate --size 2MiB --compressible");
+    let value = |name| values::<1>(&table, name)[0];
+    let baseline = value("bare RocksDB scan") + value("synced copy");
+    assert!((value("migrate over scan and copy") * baseline / value("migrate") - 1.0).abs() < 1e-9);
+    assert!(value("disk use in Tidewal") < value("keys and values"), "{table:#}");
+}

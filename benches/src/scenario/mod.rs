@@ -4,6 +4,7 @@
 pub mod cold;
 pub mod delete;
 pub mod epochs;
+pub mod migrate;
 pub mod overwrite;
 pub mod scale;
 pub mod tombstones;

@@ -41,7 +41,7 @@ fn several_column_families_with_blob_files() {
     assert!(migration.stderr.contains("Copying: "), "{migration:?}");
     let verification = tidewal(&[&"verify", &site.source, &site.destination]);
     assert_eq!(verification.status, Some(0), "{verification:?}");
-    assert!(verification.stdout.starts_with("Identical: "), "{verification:?}");
+    assert!(verification.stdout.contains("\nIdentical: "), "{verification:?}");
     source.assert_unchanged();
 
     let families = Database::list_families(&site.destination).unwrap();
@@ -117,10 +117,15 @@ fn the_reverse_comparator() {
 #[test]
 fn a_time_to_live() {
     let site = Site::new();
-    debian("ldb", &site.source, "put key value --ttl --create_if_missing".split(' '));
+    // It makes the write, and then fails over column families that the database does not have.
+    shell(
+        r#"ldb --db="$0" put key value --ttl --create_if_missing 2>&1 | grep -q OK"#,
+        &[&site.source],
+    );
     assert!(site.migrate().families[0].has_ttl);
     let day = Duration::from_secs(86_400);
-    let db = tidewal_compat::DB::open_with_ttl(&Default::default(), &site.destination, day).unwrap();
+    let db =
+        tidewal_compat::DB::open_with_ttl(&Default::default(), &site.destination, day).unwrap();
     db.compact_range::<&[u8], &[u8]>(None, None);
     assert_eq!(db.get("key").unwrap().unwrap(), b"value");
 }

@@ -19,7 +19,8 @@ fn dry_run(site: &Site, flag: &str) -> Run {
 fn it_reports_what_the_migration_then_does() {
     let site = Site::varied(1000);
     let text = dry_run(&site, "-j1");
-    for part in ["\"empty\": 0 keys", "Found 3,000 keys", "Space needed: about", "Ready to migrate"] {
+    for part in ["\"empty\": 0 keys", "Found 3,000 keys", "Space needed: about", "Ready to migrate"]
+    {
         assert!(text.text(0).contains(part), "{text:?}");
     }
     let report = dry_run(&site, "--json").json(0);
@@ -83,5 +84,8 @@ fn a_source_that_does_not_open_is_an_obstacle_and_a_wrong_argument_is_a_mistake(
     fs::remove_file(&files(&site.source, ".sst")[0]).unwrap();
     assert!(dry_run(&site, "-j1").text(1).contains(".sst"));
     fs::create_dir_all(site.destination.join("mine")).unwrap();
-    site.assert_mistake(&[&"migrate", &site.source, &site.destination, &"--dry-run"], "not an empty");
+    site.assert_mistake(
+        &[&"migrate", &site.source, &site.destination, &"--dry-run"],
+        "not an empty",
+    );
 }

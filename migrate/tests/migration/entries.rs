@@ -29,9 +29,15 @@ fn a_key_is_found_however_it_is_typed() {
 
     assert_eq!(get("J --json").json(1), json!({ "found": false, "key": "0x4a" }));
     let missed = get("4a6f");
-    assert!(missed.text(1).is_empty() && missed.stderr.contains("--key-hex would find"), "{missed:?}");
+    assert!(
+        missed.text(1).is_empty() && missed.stderr.contains("--key-hex would find"),
+        "{missed:?}"
+    );
     site.assert_mistake(&[&"get", &site.destination, &"0x4a6"], "each byte needs two digits");
-    site.assert_mistake(&[&"get", &site.destination, &"Jo", &"--cf=x"], "choose among [\"default\"]");
+    site.assert_mistake(
+        &[&"get", &site.destination, &"Jo", &"--cf=x"],
+        "choose among [\"default\"]",
+    );
 }
 
 #[test]
@@ -54,7 +60,8 @@ fn puts_and_deletes_take_effect_and_never_hit_a_twin() {
 
 #[test]
 fn scans_agree_with_a_sorted_list_in_either_order() {
-    let keys: [&[u8]; 8] = [b"", b"\x01", b"\x01\x00", b"\x01\xff", b"\x01\xff\x05", b"\x02", b"\xff", b"\xff\xff"];
+    let keys: [&[u8]; 8] =
+        [b"", b"\x01", b"\x01\x00", b"\x01\xff", b"\x01\xff\x05", b"\x02", b"\xff", b"\xff\xff"];
     let hex = |key: &[u8]| tidewal_migrate::printable::hex(key);
     for comparator in ["leveldb.BytewiseComparator", REVERSE_BYTEWISE] {
         let site = Site::new();
@@ -75,14 +82,18 @@ fn scans_agree_with_a_sorted_list_in_either_order() {
             cases.push((format!("--prefix={prefix}"), with_prefix.collect()));
         }
         for (flags, mut expected) in cases {
-            let scan = |more| on(&site.destination, &format!("scan --hex --keys-only {flags}{more}"));
+            let scan =
+                |more| on(&site.destination, &format!("scan --hex --keys-only {flags}{more}"));
             assert_eq!(Vec::from_iter(scan("").text(0).lines()), expected, "{flags}");
             expected.reverse();
             expected.truncate(3);
             let backward = scan(" --reverse --limit=3");
             assert_eq!(Vec::from_iter(backward.text(0).lines()), expected, "{flags}");
         }
-        site.assert_mistake(&[&"scan", &site.destination, &"--from", to, &"--to", from], "swap them");
+        site.assert_mistake(
+            &[&"scan", &site.destination, &"--from", to, &"--to", from],
+            "swap them",
+        );
     }
 }
 

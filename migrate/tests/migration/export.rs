@@ -14,7 +14,8 @@ use crate::support::*;
 fn read_varied(folder: &Path) -> [Rows; 4] {
     let names = ["default", "reversed", "blobs", "empty"];
     let families = names.map(|name| {
-        let order = if name == "reversed" { REVERSE_BYTEWISE } else { "leveldb.BytewiseComparator" };
+        let order =
+            if name == "reversed" { REVERSE_BYTEWISE } else { "leveldb.BytewiseComparator" };
         ColumnFamilyDescriptor::new(name, rocksdb_options(&format!("comparator={order}")))
     });
     let db = DB::open_cf_descriptors(&Default::default(), folder, families).unwrap();
@@ -30,7 +31,10 @@ fn there_and_back_gives_the_same_contents_with_merges_still_pending() {
     let exported = export(&site.destination, &back, &site.options).unwrap().families;
     unchanged.assert_unchanged();
     let counts = |families: &[tidewal_migrate::MigratedFamily]| -> Vec<_> {
-        families.iter().map(|it| (it.name.clone(), it.keys, it.bytes, it.keys_with_merges)).collect()
+        families
+            .iter()
+            .map(|it| (it.name.clone(), it.keys, it.bytes, it.keys_with_merges))
+            .collect()
     };
     assert_eq!(counts(&exported), counts(&migrated));
     assert!(files(&back, ".sst").len() > 6 && files(&back, "OPTIONS").is_empty());
@@ -94,13 +98,15 @@ fn what_was_written_since_the_migration_goes_back_too() {
     let back = site.path("back");
     tidewal(&[&"export", &site.destination, &back, &"--num-levels=3"]).text(0);
     let options = rocksdb_options("num_levels=3");
-    let families = ["default", "new"].map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
+    let families =
+        ["default", "new"].map(|name| ColumnFamilyDescriptor::new(name, options.clone()));
     let db = DB::open_cf_descriptors(&options, &back, families).unwrap();
     assert_eq!(scan(&db, "default")[1..], rows(&[("a", "1"), ("c", "none+x"), ("d", "4")]));
     assert!(db.get("").unwrap().unwrap() == [9; 1 << 20]);
     assert_eq!(scan(&db, "new"), rows(&[("e", "")]));
 
-    let report = tidewal(&[&"export", &site.destination, &site.path("part"), &"--cf=new", &"--json"]);
+    let report =
+        tidewal(&[&"export", &site.destination, &site.path("part"), &"--cf=new", &"--json"]);
     assert_eq!(report.json(0)["families"].as_array().unwrap().len(), 1);
     assert_eq!(ldb_scan(&site.path("part"), "default"), []);
 }

@@ -95,5 +95,8 @@ pub fn with_private_mounts(test: &str, unshare: &[&str], body: impl FnOnce()) {
 /// Runs a line of shell in which `$0`, `$1` and so on are `paths`.
 #[track_caller]
 pub fn shell(line: &str, paths: &[&Path]) {
-    assert!(Command::new("sh").args(["-c", line]).args(paths).status().unwrap().success(), "{line}");
+    assert!(
+        Command::new("sh").args(["-c", line]).args(paths).status().unwrap().success(),
+        "{line}"
+    );
 }

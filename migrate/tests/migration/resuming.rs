@@ -179,9 +179,13 @@ fn killed_while_its_files_were_being_moved_up() {
         site.migrate();
         let names = files(&site.destination, "").into_iter();
         let names = names.map(|path| format!("{}\n", path.file_name().unwrap().display()));
-        let heading = "A migration to this folder has not finished. If it was stopped, run it again.\n";
-        fs::write(site.destination.join("MIGRATING"), heading.to_owned() + &String::from_iter(names))
-            .unwrap();
+        let heading =
+            "A migration to this folder has not finished. If it was stopped, run it again.\n";
+        fs::write(
+            site.destination.join("MIGRATING"),
+            heading.to_owned() + &String::from_iter(names),
+        )
+        .unwrap();
         let staging = site.destination.join("unfinished");
         fs::create_dir(&staging).unwrap();
         fs::rename(site.destination.join(staged), staging.join(staged)).unwrap();

@@ -13,7 +13,8 @@ fn only_the_selected_families_are_carried_over_or_need_a_comparator() {
     let site = Site::new();
     let mut sorted = rocksdb_options("");
     sorted.set_comparator("shortest first", Box::new(shortest_first));
-    let families = [("default", rocksdb_options("")), ("sorted", sorted), ("a,b", rocksdb_options(""))];
+    let families =
+        [("default", rocksdb_options("")), ("sorted", sorted), ("a,b", rocksdb_options(""))];
     let descriptors = families.clone().map(|(name, it)| ColumnFamilyDescriptor::new(name, it));
     let db = DB::open_cf_descriptors(&rocksdb_options(""), &site.source, descriptors).unwrap();
     for (name, _) in families {

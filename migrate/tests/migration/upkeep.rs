@@ -16,7 +16,8 @@ fn inspect_counts_keys_and_garbage_and_compact_gives_the_garbage_back() {
     let inspect = || on(&site.destination, "inspect --json").json(0);
     let bytes = |report: &serde_json::Value, name: &str| report[name].as_u64().unwrap();
     let fresh = inspect();
-    let keys = fresh["families"].as_array().unwrap().iter().map(|it| json!([it["name"], it["keys"]]));
+    let keys =
+        fresh["families"].as_array().unwrap().iter().map(|it| json!([it["name"], it["keys"]]));
     let expected = json!([["default", 3000], ["reversed", 3000], ["blobs", 3000], ["empty", 0]]);
     assert_eq!(keys.collect::<serde_json::Value>(), expected);
     assert!(bytes(&fresh, "live_bytes") > 1_800_000 && bytes(&fresh, "dead_bytes") < 200_000);

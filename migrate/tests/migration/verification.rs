@@ -140,7 +140,10 @@ fn the_digest_is_as_documented() {
     site.migrate();
     let side = json!({ "keys": 3, "digest": "fc08a2f202280168a15dc4f4607cf466" });
     let report = tidewal(&[&"verify", &site.source, &site.destination, &"--json"]).json(0);
-    assert_eq!(report["families"], json!([{ "name": "default", "source": side, "destination": side }]));
+    assert_eq!(
+        report["families"],
+        json!([{ "name": "default", "source": side, "destination": side }])
+    );
 }
 
 #[test]
