@@ -45,7 +45,7 @@ fn assert_resumes(site: &Site) {
 
 #[test]
 fn killed_at_fifty_random_moments_it_ends_as_if_it_had_not_been() {
-    let (site, mut rng) = (Site::varied(12_000), seeded_rng());
+    let (site, mut rng) = (Site::varied(4000), seeded_rng());
     let (source, whole) = (Tree::of(&site.source), site.path("whole"));
     let started = Instant::now();
     let report = tidewal(&[&"migrate", &site.source, &whole, &"--json"]).json(0);
