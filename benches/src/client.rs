@@ -14,15 +14,19 @@ use crate::store::{Direction, Store};
 /// How many keys a spot check reads from the whole of a range, and again from its end.
 const SPOT_CHECKS: u64 = 25_000;
 
-pub struct Client<S> {
-    pub store: S,
+pub struct Client {
+    pub store: Store,
     pub data: Dataset,
 }
 
-impl<S: Store> Client<S> {
+impl Client {
     pub fn put(&self, worker: &mut Worker, index: u64, version: Version) -> Result<()> {
         let value = self.data.value(index, version, &mut worker.buffer);
-        self.store.put(&self.data.key(index), value)
+        Ok(self.store.backend.put(&self.store.family, &self.data.key(index), value)?)
+    }
+
+    pub fn delete(&self, index: u64) -> Result<()> {
+        Ok(self.store.backend.delete(&self.store.family, &self.data.key(index))?)
     }
 
     /// Puts a key that nobody has written, and adds it to [`Worker::appended`].
@@ -41,31 +45,29 @@ impl<S: Store> Client<S> {
     pub fn synced(&self, writes: impl FnOnce() -> Result<Timed>) -> Result<Timed> {
         let mut timed = writes()?;
         let start = Instant::now();
-        self.store.sync()?;
+        self.store.backend.sync()?;
         timed.elapsed += start.elapsed();
         Ok(timed)
     }
 
     /// Gets an entry that was put once.
     pub fn get(&self, index: u64) -> Result<()> {
-        self.store.get(&self.data.key(index), |value| {
-            let Some(value) = value else {
-                bail!("wrong answer: a get did not find entry {index}");
-            };
-            self.check_value("get", index, 0, value)
-        })?
+        let Some(value) = self.store.backend.get(&self.store.family, &self.data.key(index))? else {
+            bail!("wrong answer: a get did not find entry {index}");
+        };
+        self.check_value("get", index, 0, &value)
     }
 
     /// Gets a random key that was never put.
     pub fn get_absent(&self, worker: &mut Worker) -> Result<()> {
         let index = worker.rng.u64(ABSENT);
-        let found = self.store.get(&self.data.key(index), |value| value.is_some())?;
+        let found = self.store.backend.get(&self.store.family, &self.data.key(index))?.is_some();
         ensure!(!found, "wrong answer: a get found entry {index}, which was never written");
         Ok(())
     }
 
     pub fn exists(&self, index: u64, expected: bool) -> Result<()> {
-        let answer = self.store.exists(&self.data.key(index))?;
+        let answer = self.store.backend.exists(&self.store.family, &self.data.key(index))?;
         ensure!(answer == expected, "wrong answer: exists said {answer} of entry {index}");
         Ok(())
     }

@@ -19,6 +19,7 @@ use crate::client::Client;
 use crate::crew::Crew;
 use crate::data::Dataset;
 use crate::report::Unit;
+use crate::store::Store;
 use crate::system;
 
 const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
@@ -64,7 +65,7 @@ impl Lab {
         Crew::new(self.threads, self.seed)
     }
 
-    pub fn client<S>(&self, store: S, value_len: usize) -> Client<S> {
+    pub fn client(&self, store: Store, value_len: usize) -> Client {
         Client { store, data: Dataset::new(self.seed, value_len) }
     }
 

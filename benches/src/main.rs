@@ -22,7 +22,7 @@ use clap::{Parser, Subcommand};
 
 use crate::lab::{Job, Lab, serve};
 use crate::report::Report;
-use crate::scenario::{cold, delete, epochs, migrate, overwrite, scale, tombstones};
+use crate::scenario::{cold, delete, epochs, migrate, overwrite, scale, tombstones, typed};
 
 /// Measures Tidewal beside RocksDB and BlobDB, or runs one scenario. Every answer is checked, and a
 /// wrong one fails the run.
@@ -56,6 +56,8 @@ enum Command {
     Tombstones(tombstones::Args),
     /// Migrate a RocksDB database: time beside a bare scan and a copy, heap, and disk use
     Migrate(migrate::Args),
+    /// Get and insert through a typed table, beside the raw calls with the same serialisation
+    Typed(typed::Args),
     /// How the program starts its own measuring processes.
     #[command(hide = true)]
     Child { job: String, request: String },
@@ -78,6 +80,7 @@ fn main() -> Result<()> {
         Some(Command::Cold(args)) => vec![cold::run(&args, &lab)?],
         Some(Command::Tombstones(args)) => tombstones::run(&args, &lab)?,
         Some(Command::Migrate(args)) => vec![migrate::run(&args, &lab)?],
+        Some(Command::Typed(args)) => typed::run(&args, &lab)?,
         Some(Command::Child { job, request }) => return run_child(&job, &request),
     };
     let report = Report { threads: lab.threads, cores: system::cores(), seed: lab.seed, tables };
@@ -94,6 +97,7 @@ fn run_child(job: &str, request: &str) -> Result<()> {
         cold::Args::NAME => serve::<cold::Args>(request),
         tombstones::Trial::NAME => serve::<tombstones::Trial>(request),
         migrate::Trial::NAME => serve::<migrate::Trial>(request),
+        typed::Args::NAME => serve::<typed::Args>(request),
         scale::Load::NAME => serve::<scale::Load>(request),
         scale::Crash::NAME => serve::<scale::Crash>(request),
         scale::Reopen::NAME => serve::<scale::Reopen>(request),

@@ -93,6 +93,17 @@ fn a_window_of_epochs_rolls() {
 }
 
 #[test]
+fn typed_calls_are_timed_beside_raw_ones() {
+    for table in tables::<2>("typed --keys 2000") {
+        for call in ["get", "insert"] {
+            assert!(values::<2>(&table, call).iter().all(|&rate| rate > 0.0), "{table:#}");
+            let cost = find_row(&table, &format!("{call}: typed time over raw, median")).unwrap();
+            assert_eq!(cost["target"]["at_most"], 1.1);
+        }
+    }
+}
+
+#[test]
 fn scale_survives_a_close_and_a_kill() {
     let [table] = tables("scale --keys 5000 --memory-budget 4MiB");
     assert!(values::<1>(&table, "disk use")[0] >= 5000.0 * 96.0, "{table:#}");

@@ -81,7 +81,7 @@ impl Job for Trial {
 impl Workload for Plan {
     type Outcome = Outcome;
 
-    fn run(&self, store: impl Store, lab: &Lab, meter: &Meter) -> Result<Outcome> {
+    fn run(&self, store: Store, lab: &Lab, meter: &Meter) -> Result<Outcome> {
         let (client, crew) = (&lab.client(store, self.value_len), &mut lab.crew());
         let measure = |crew: &mut Crew, phase: Phase| {
             let rate = self.measure(phase, client, crew).context(phase.name())?;
@@ -107,7 +107,7 @@ impl Workload for Plan {
 
 impl Plan {
     /// Runs one phase, and returns its operations a second.
-    fn measure(&self, phase: Phase, client: &Client<impl Store>, crew: &mut Crew) -> Result<f64> {
+    fn measure(&self, phase: Phase, client: &Client, crew: &mut Crew) -> Result<f64> {
         let Self { entries, duration, .. } = *self;
         match phase {
             Phase::Fill => Ok(client.synced(|| client.fill(crew, 0..entries))?.rate()),

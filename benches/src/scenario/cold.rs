@@ -9,7 +9,7 @@ use crate::flags::parse_amount;
 use crate::lab::{Job, Lab};
 use crate::page_cache::evict;
 use crate::report::{Row, Table, Target, Unit, per};
-use crate::store::{Store, Tidewal};
+use crate::store::{Store, open_tidewal};
 use crate::system::Meter;
 
 /// One key in this many is read, so that few reads find a page that an earlier one brought in.
@@ -41,9 +41,8 @@ impl Job for Args {
 }
 
 fn measure(entries: u64, lab: &Lab) -> Result<Table> {
-    let open = || Tidewal::open(&lab.dir, |_| ()).map(|store| lab.client(store, LARGE_VALUE));
     eprintln!("Filling");
-    let client = open()?;
+    let client = lab.client(Store::new(open_tidewal(&lab.dir, |_| ())?)?, LARGE_VALUE);
     client.fill(&mut lab.crew(), 0..entries)?;
     client.store.settle()?;
     // Closing empties the engine's own caches.
@@ -51,7 +50,8 @@ fn measure(entries: u64, lab: &Lab) -> Result<Table> {
     evict(&lab.dir)?;
 
     eprintln!("Reading");
-    let client = open()?;
+    let backend = open_tidewal(&lab.dir, |_| ())?;
+    let client = lab.client(Store::new(backend.clone())?, LARGE_VALUE);
     // One thread, so that the device cannot merge the reads of two.
     let crew = &mut Crew::new(1, lab.seed);
     crew.each(0..entries.div_ceil(LOAD_FILTERS_ONE_IN), |worker, _| client.get_absent(worker))?;
@@ -60,7 +60,7 @@ fn measure(entries: u64, lab: &Lab) -> Result<Table> {
     let mut rows = Vec::new();
     let mut time = |name, most_reads, most_bytes: Option<f64>, read: Read| {
         let resident = evict(&lab.dir)?;
-        let cached = client.store.db.tidewal().stats().cached_bytes;
+        let cached = backend.db().tidewal().stats().cached_bytes;
         let meter = Meter::start(&lab.dir)?;
         let timed = crew.each(0..reads, |worker, _| read(worker))?;
         let traffic = meter.read()?;

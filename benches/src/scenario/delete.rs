@@ -14,7 +14,7 @@ use crate::flags::{parse_amount, parse_seconds};
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit};
 use crate::space::disk_use;
-use crate::store::{Store, Tidewal};
+use crate::store::{Store, open_tidewal};
 
 /// One entry in this many survives, so every segment keeps some and none can go unread.
 const SURVIVOR_EVERY: u64 = 4;
@@ -88,11 +88,12 @@ impl Job for Trial {
     type Outcome = Outcome;
 
     fn run(&self, lab: &Lab) -> Result<Outcome> {
-        let store = Tidewal::open(&lab.dir, |options| {
+        let backend = open_tidewal(&lab.dir, |options| {
             let relocate = self.relocate;
             options.tune_tidewal(move |engine| engine.relocation.automatic = relocate);
         })?;
-        let (client, crew) = (lab.client(store, LARGE_VALUE), &mut lab.crew());
+        let (client, crew) =
+            (lab.client(Store::new(backend.clone())?, LARGE_VALUE), &mut lab.crew());
         client.fill(crew, 0..self.entries)?;
         client.store.settle()?;
 
@@ -102,9 +103,9 @@ impl Job for Trial {
         let delete = |_: &mut _, step| {
             let nth = order(step);
             let index = nth + nth / (SURVIVOR_EVERY - 1) + 1;
-            Ok(client.store.db.delete(client.data.key(index))?)
+            client.delete(index)
         };
-        let relocated = || client.store.db.tidewal().stats().relocated_bytes;
+        let relocated = || backend.db().tidewal().stats().relocated_bytes;
 
         // From here on the only calls that write are deletes.
         //

@@ -11,7 +11,7 @@ use crate::flags::parse_amount;
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit, per};
 use crate::space::disk_use;
-use crate::store::{Store, Tidewal};
+use crate::store::{Store, open_tidewal};
 use crate::system::Meter;
 
 /// Epochs that are kept.
@@ -46,7 +46,7 @@ fn measure(entries: u64, lab: &Lab) -> Result<Table> {
     let data = Dataset::new(lab.seed, LARGE_VALUE).grouped(epoch_len);
     let live = data.bytes(entries);
     let (client, crew) =
-        (Client { store: Tidewal::open(&lab.dir, |_| ())?, data }, &mut lab.crew());
+        (Client { store: Store::new(open_tidewal(&lab.dir, |_| ())?)?, data }, &mut lab.crew());
 
     let (mut rows, mut means) = (Vec::new(), Vec::new());
     for turn in 0..TURNS {

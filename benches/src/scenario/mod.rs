@@ -8,6 +8,7 @@ pub mod migrate;
 pub mod overwrite;
 pub mod scale;
 pub mod tombstones;
+pub mod typed;
 
 use crate::report::{Row, Table, Target};
 

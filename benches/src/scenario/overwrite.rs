@@ -96,7 +96,7 @@ impl Job for Trial {
 impl Workload for Trial {
     type Outcome = Outcome;
 
-    fn run(&self, store: impl Store, lab: &Lab, meter: &Meter) -> Result<Outcome> {
+    fn run(&self, store: Store, lab: &Lab, meter: &Meter) -> Result<Outcome> {
         let (client, crew) = (lab.client(store, LARGE_VALUE), &mut lab.crew());
         client.fill(crew, 0..self.entries)?;
 

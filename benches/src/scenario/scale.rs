@@ -17,7 +17,7 @@ use crate::flags::parse_amount;
 use crate::lab::{Job, Lab, reply};
 use crate::report::{Row, Table, Target, Unit};
 use crate::space::disk_use;
-use crate::store::{Store, Tidewal};
+use crate::store::{Store, open_tidewal};
 use crate::system::heap;
 
 const OPEN_FILES: u64 = 1024;
@@ -83,14 +83,14 @@ pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
 
 impl Args {
     /// Limits this process's file descriptors, and opens the database under the budget.
-    fn open(&self, lab: &Lab) -> Result<Client<Tidewal>> {
+    fn open(&self, lab: &Lab) -> Result<Client> {
         let limit = Rlimit { current: Some(OPEN_FILES), maximum: Some(OPEN_FILES) };
         setrlimit(Resource::Nofile, limit).context("cannot set the limit on open files")?;
         let budget = usize::try_from(self.memory_budget)?;
-        let store = Tidewal::open(&lab.dir, |options| {
+        let backend = open_tidewal(&lab.dir, |options| {
             options.tune_tidewal(move |engine| engine.memory_budget = budget);
         })?;
-        Ok(lab.client(store, SMALL_VALUE))
+        Ok(lab.client(Store::new(backend)?, SMALL_VALUE))
     }
 }
 
@@ -123,7 +123,7 @@ impl Job for Load {
                 *seconds = timed.elapsed.as_secs_f64();
                 eprintln!("  {end} keys: {}", Unit::PerSecond.show(timed.rate()));
             }
-            client.store.sync()?;
+            client.store.backend.sync()?;
             loaded.fill_rate = keys as f64 / start.elapsed().as_secs_f64();
             eprintln!("Reading back");
             let start = Instant::now();

@@ -15,7 +15,7 @@ use crate::data::{Dataset, scatter};
 use crate::flags::{chosen, parse_amount, parse_seconds};
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit};
-use crate::store::{Direction, Store, Tidewal};
+use crate::store::{Direction, Store, open_tidewal};
 
 /// A generous guess at the bytes on disk for each of `count`.
 const ROOM_PER_COUNT: u64 = 1024;
@@ -35,7 +35,7 @@ pub struct Args {
 
 /// A database whose keys sort in the order of their indexes.
 struct Case<'a> {
-    client: &'a Client<Tidewal>,
+    client: &'a Client,
     crew: Crew,
     count: u64,
     duration: Duration,
@@ -94,9 +94,10 @@ impl Job for Trial {
     type Outcome = [Speeds; 2];
 
     fn run(&self, lab: &Lab) -> Result<[Speeds; 2]> {
-        let store = Tidewal::open(&lab.dir, |options| {
+        let backend = open_tidewal(&lab.dir, |options| {
             options.set_merge_operator_associative("sum", sum);
         })?;
+        let store = Store::new(backend)?;
         let client = &Client { store, data: Dataset::new(lab.seed, SMALL_VALUE).grouped(1) };
         let case = Case { client, crew: lab.crew(), count: self.count, duration: self.duration };
         match self.debris {
@@ -133,6 +134,7 @@ fn range_deletes(mut case: Case) -> Result<[Speeds; 2]> {
 /// Adds one to a counter again and again. Gets and seeks read that counter.
 fn merges(mut case: Case) -> Result<[Speeds; 2]> {
     let Case { client, count, .. } = case;
+    let Store { backend, family } = &client.store;
     // A bare group number, which sorts among the other keys and is none of them.
     let counter = &(count / 2).to_be_bytes()[..];
     let speeds = |case: &mut Case, total: u64| {
@@ -142,7 +144,7 @@ fn merges(mut case: Case) -> Result<[Speeds; 2]> {
             Ok(())
         };
         case.speeds(
-            |_| client.store.get(counter, |value| check(value == Some(expected)))?,
+            |_| check(backend.get(family, counter)?.as_deref() == Some(expected)),
             |_| {
                 let look =
                     |entry: Option<(&[u8], &[u8])>| check(entry == Some((counter, expected)));
@@ -151,9 +153,9 @@ fn merges(mut case: Case) -> Result<[Speeds; 2]> {
         )
     };
     client.fill(&mut case.crew, 0..count)?;
-    client.store.put(counter, &0_u64.to_le_bytes())?;
+    backend.put(family, counter, &0_u64.to_le_bytes())?;
     let before = speeds(&mut case, 0)?;
-    case.crew.each(0..count, |_, _| Ok(client.store.db.merge(counter, 1_u64.to_le_bytes())?))?;
+    case.crew.each(0..count, |_, _| Ok(backend.merge(family, counter, &1_u64.to_le_bytes())?))?;
     Ok([before, speeds(&mut case, count)?])
 }
 
@@ -169,8 +171,7 @@ fn queue(mut case: Case) -> Result<[Speeds; 2]> {
     };
     client.fill(&mut case.crew, 0..count)?;
     let before = speeds(&mut case, 0)?;
-    case.crew
-        .each(0..consumed, |_, index| Ok(client.store.db.delete(client.data.key(index))?))?;
+    case.crew.each(0..consumed, |_, index| client.delete(index))?;
     let after = speeds(&mut case, consumed)?;
     client.check_holds(&mut case.crew, consumed..count)?;
     Ok([before, after])

@@ -6,6 +6,7 @@
 
 #![expect(clippy::duplicate_mod, reason = "the program is compiled for each engine")]
 
+mod backends;
 mod comparison;
 mod generator;
 mod history;

@@ -1,9 +1,16 @@
 //! Plants each kind of wrong answer in a real engine, and expects the trial to fail on it.
 
+use std::path::Path;
+use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use tidewal_compat::store::{
+    self, Backend, Batch, Change, Cursor, Durability, Family, Scan, Value, View,
+};
+use tidewal_compat::{LiveFile, Options};
+
 use super::*;
-use crate::store::RocksDb;
+use crate::store::open_rocksdb;
 
 const ENTRIES: u64 = 200;
 
@@ -23,79 +30,110 @@ enum Fault {
 }
 
 struct Faulty {
-    store: RocksDb,
+    inner: Arc<dyn Backend>,
     fault: Option<Fault>,
     puts: AtomicU64,
 }
 
-impl Store for Faulty {
-    fn put(&self, key: &[u8], value: &[u8]) -> Result<()> {
-        match (self.fault, self.puts.fetch_add(1, Relaxed)) {
-            (Some(Fault::LosesOnePut), 77) | (Some(Fault::LosesPutsAfterTheFill), ENTRIES..) => {
-                Ok(())
-            }
-            _ => self.store.put(key, value),
-        }
-    }
+struct FaultyCursor<'a> {
+    inner: Box<dyn Cursor + 'a>,
+    fault: Option<Fault>,
+    has_sought_back: bool,
+}
 
-    fn get<T>(&self, key: &[u8], look: impl FnOnce(Option<&[u8]>) -> T) -> Result<T> {
-        let mut value = self.store.db.get(key)?;
+/// Passes calls on unspoilt.
+macro_rules! forward {
+    ($this:ty; $($name:ident($($argument:ident: $type:ty),*) -> $output:ty;)*) => {$(
+        fn $name(self: $this, $($argument: $type),*) -> $output {
+            self.inner.$name($($argument),*)
+        }
+    )*};
+}
+
+impl View for Faulty {
+    fn get(&self, family: &Family, key: &[u8]) -> store::Result<Option<Value<'_>>> {
+        let mut value = self.inner.get(family, key)?.map(|value| value.to_vec());
         match (self.fault, &mut value) {
             (Some(Fault::GetFlipsLastBit), Some(value)) => *value.last_mut().unwrap() ^= 1,
             (Some(Fault::GetFindsNothing), Some(_)) => value = None,
             (Some(Fault::GetInventsValues), None) => value = Some(Vec::new()),
             _ => {}
         }
-        Ok(look(value.as_deref()))
+        Ok(value.map(Value::new))
     }
 
-    fn exists(&self, key: &[u8]) -> Result<bool> {
+    fn exists(&self, family: &Family, key: &[u8]) -> store::Result<bool> {
         match self.fault {
             Some(Fault::AlwaysExists) => Ok(true),
             Some(Fault::NeverExists) => Ok(false),
-            _ => self.store.exists(key),
+            _ => self.inner.exists(family, key),
         }
     }
 
-    fn seek<T>(
-        &self,
-        target: &[u8],
-        direction: Direction,
-        look: impl FnOnce(Option<(&[u8], &[u8])>) -> T,
-    ) -> Result<T> {
-        match self.fault {
-            Some(Fault::SeekGoesTooFar) => {
-                let mut iterator = self.store.db.raw_iterator();
-                iterator.seek_for_prev(target);
-                iterator.prev();
-                Ok(look(iterator.item()))
+    fn cursor(&self, family: &Family, scan: Scan) -> store::Result<Box<dyn Cursor + '_>> {
+        let inner = self.inner.cursor(family, scan)?;
+        Ok(Box::new(FaultyCursor { inner, fault: self.fault, has_sought_back: false }))
+    }
+
+    forward! {
+        &Self;
+        multi_get(family: &Family, keys: &[&[u8]]) -> Vec<store::Result<Option<Value<'_>>>>;
+    }
+}
+
+impl Backend for Faulty {
+    fn apply(&self, family: &Family, change: Change<'_>) -> store::Result<()> {
+        match (self.fault, self.puts.fetch_add(1, Relaxed)) {
+            (Some(Fault::LosesOnePut), 77) | (Some(Fault::LosesPutsAfterTheFill), ENTRIES..) => {
+                Ok(())
             }
-            Some(Fault::SeekCutsValue) => self.store.seek(target, direction, |entry| {
-                look(entry.map(|(key, value)| (key, &value[..value.len() - 1])))
-            }),
-            _ => self.store.seek(target, direction, look),
+            _ => self.inner.apply(family, change),
         }
     }
 
-    fn scan(
-        &self,
-        first: &[u8],
-        mut visit: impl FnMut(&[u8], &[u8]) -> Result<bool>,
-    ) -> Result<()> {
-        self.store.scan(first, |key, value| {
-            if self.fault == Some(Fault::ScanRepeats) {
-                visit(key, value)?;
-            }
-            visit(key, value)
-        })
+    forward! {
+        &Self;
+        name() -> &str;
+        path() -> &Path;
+        family(name: &str) -> store::Result<Family>;
+        families() -> Vec<Family>;
+        create_family(name: &str, options: &Options) -> store::Result<Family>;
+        drop_family(name: &str) -> store::Result<()>;
+        write(batch: &Batch, durability: Durability) -> store::Result<()>;
+        snapshot() -> Box<dyn View + '_>;
+        sync() -> store::Result<()>;
+        flush(family: &Family) -> store::Result<()>;
+        compact(family: &Family, first: Option<&[u8]>, last: Option<&[u8]>) -> store::Result<()>;
+        wait_for_compactions() -> store::Result<()>;
+        checkpoint(path: &Path) -> store::Result<()>;
+        catch_up() -> store::Result<()>;
+        property(family: &Family, name: &str) -> store::Result<Option<u64>>;
+        live_files() -> store::Result<Vec<LiveFile>>;
+    }
+}
+
+impl Cursor for FaultyCursor<'_> {
+    fn seek_for_prev(&mut self, key: &[u8]) -> store::Result<()> {
+        self.has_sought_back = true;
+        self.inner.seek_for_prev(key)?;
+        if self.fault == Some(Fault::SeekGoesTooFar) { self.inner.prev() } else { Ok(()) }
     }
 
-    fn sync(&self) -> Result<()> {
-        self.store.sync()
+    fn next(&mut self) -> store::Result<()> {
+        if self.fault == Some(Fault::ScanRepeats) { Ok(()) } else { self.inner.next() }
     }
 
-    fn settle(&self) -> Result<()> {
-        self.store.settle()
+    fn entry(&self) -> Option<(&[u8], &[u8])> {
+        let cut = usize::from(self.has_sought_back && self.fault == Some(Fault::SeekCutsValue));
+        self.inner.entry().map(|(key, value)| (key, &value[..value.len() - cut]))
+    }
+
+    forward! {
+        &mut Self;
+        seek_to_first() -> store::Result<()>;
+        seek_to_last() -> store::Result<()>;
+        seek(key: &[u8]) -> store::Result<()>;
+        prev() -> store::Result<()>;
     }
 }
 
@@ -108,8 +146,8 @@ fn run_with(fault: Option<Fault>) -> Result<Outcome> {
         duration: Duration::from_millis(5),
         phases: Phase::value_variants().to_vec(),
     };
-    let store = Faulty { store: RocksDb::open(&lab.dir, |_| ())?, fault, puts: 0.into() };
-    plan.run(store, &lab, &Meter::start(&lab.dir)?)
+    let faulty = Faulty { inner: open_rocksdb(&lab.dir, |_| ())?, fault, puts: 0.into() };
+    plan.run(Store::new(Arc::new(faulty))?, &lab, &Meter::start(&lab.dir)?)
 }
 
 #[test]

@@ -2,7 +2,7 @@
 
 pub mod callbacks;
 pub mod corners;
-mod families;
+pub mod families;
 pub mod inspection;
 pub mod iteration;
 pub mod loading;
