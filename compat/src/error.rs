@@ -2,6 +2,7 @@
 
 use std::fmt::{self, Display};
 
+use crate::db::is_held_here;
 use crate::{engine, migrate_command};
 
 /// The class of an [`Error`].
@@ -125,6 +126,10 @@ impl Error {
             Engine::AlreadyExists { path } => {
                 (InvalidArgument, format!("{}: exists (error_if_exists is true)", path.display()))
             }
+            Engine::Locked { path } if is_held_here(path) => (
+                IOError,
+                format!("lock hold by current process: {}: No locks available", path.display()),
+            ),
             Engine::Locked { path } => (
                 IOError,
                 format!("While lock file: {}: Resource temporarily unavailable", path.display()),

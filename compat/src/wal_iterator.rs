@@ -53,12 +53,6 @@ impl DBWALIterator {
     pub fn status(&self) -> Result<(), Error> {
         self.upcoming.as_ref().map(drop).map_err(Error::clone)
     }
-
-    /// Also yields the batch that holds the sequence number asked for, as `rocksdb` 0.21 does.
-    #[doc(hidden)]
-    pub fn including_start(self) -> Self {
-        Self { after: 0, ..self }
-    }
 }
 
 impl Iterator for DBWALIterator {

@@ -5,6 +5,7 @@ mod families;
 mod fifo;
 mod files;
 mod gauge;
+mod held;
 mod iterate;
 mod maintain;
 mod open;
@@ -18,12 +19,14 @@ mod timestamps;
 mod write;
 
 use std::fmt;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 
 pub use self::access::DBAccess;
 pub use self::families::{MultiThreaded, SingleThreaded, ThreadMode};
 pub use self::files::{LiveFile, Range};
 pub(crate) use self::gauge::{Gauge, Listing};
+pub(crate) use self::held::is_held_here;
 pub(crate) use self::open::{Access, with_default_options};
 pub(crate) use self::rules::Rules;
 pub(crate) use self::store::Store;
@@ -36,6 +39,10 @@ pub struct DBCommon<T: ThreadMode, D: DBInner> {
     pub(crate) inner: D,
     path: PathBuf,
 }
+
+// A write that a panic interrupts is applied whole or not at all.
+impl<T: ThreadMode + UnwindSafe, D: DBInner> UnwindSafe for DBCommon<T, D> {}
+impl<T: ThreadMode + RefUnwindSafe, D: DBInner> RefUnwindSafe for DBCommon<T, D> {}
 
 /// A kind of database.
 pub trait DBInner: Send + Sync {

@@ -9,6 +9,7 @@ use std::time::Instant;
 use parking_lot::{Mutex, RwLock};
 
 use super::gauge::SnapshotList;
+use super::held::Held;
 use super::{Access, Gauge, Rules};
 use crate::engine::{self, Database, Family, FamilyId, FileHold, Op, Value};
 use crate::options::Logger;
@@ -43,6 +44,7 @@ pub struct Store {
     pub(super) file_holds: Mutex<Vec<FileHold>>,
     /// Shared with the gauge only, so dropping this closes it.
     pub(crate) database: Arc<Database>,
+    _held: Option<Held>,
     /// Dropped after the database, whose files it may hold.
     pub(crate) env: Env,
 }
@@ -81,6 +83,7 @@ impl Store {
             logger: options.logger.clone(),
             opened: Instant::now(),
             file_holds: Mutex::default(),
+            _held: (!database.is_read_only()).then(|| Held::new(database.path())),
             database,
             env: options.env().clone(),
         };

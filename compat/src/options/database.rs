@@ -2,6 +2,7 @@
 
 use std::ffi::c_int;
 use std::num::NonZero;
+use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 use std::thread;
@@ -52,6 +53,10 @@ pub struct Options {
 
     pub(super) remembered: super::tuning::Remembered,
 }
+
+// Only its callbacks could be left half changed, and those are the caller's.
+impl UnwindSafe for Options {}
+impl RefUnwindSafe for Options {}
 
 /// What to do about a damaged log at open.
 ///

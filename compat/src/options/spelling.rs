@@ -1,7 +1,7 @@
 //! Writes as an option string the settings that have an effect or can be read back, except those
-//! that are code.
+//! that are code or are at their defaults.
 
-use std::fmt::{Display, Write};
+use std::fmt::Display;
 
 use crate::comparator::REVERSE_BYTEWISE;
 use crate::{DBCompressionType, Options};
@@ -22,12 +22,17 @@ fn codec_name(codec: &DBCompressionType) -> &'static str {
 }
 
 #[derive(Default)]
-struct Spelling(String);
+struct Spelling(Vec<String>);
 
 impl Spelling {
     fn with(mut self, name: &str, value: impl Display) -> Self {
-        write!(self.0, "{name}={value};").expect("a string takes any text");
+        self.0.push(format!("{name}={value}"));
         self
+    }
+
+    fn without(mut self, defaults: &Self) -> String {
+        self.0.retain(|pair| !defaults.0.contains(pair));
+        self.0.join(";")
     }
 
     fn with_any(self, name: &str, value: Option<impl Display>) -> Self {
@@ -38,7 +43,16 @@ impl Spelling {
 impl Options {
     /// The settings of the database as a whole.
     pub(crate) fn spell_database(&self) -> String {
-        let text = Spelling::default()
+        self.database_settings().without(&Self::default().database_settings())
+    }
+
+    /// The settings of a column family.
+    pub(crate) fn spell_family(&self) -> String {
+        self.family_settings().without(&Self::default().family_settings())
+    }
+
+    fn database_settings(&self) -> Spelling {
+        Spelling::default()
             .with("WAL_size_limit_MB", self.database.log_retention_bytes >> 20)
             .with("WAL_ttl_seconds", self.database.log_retention_time.as_secs())
             .with("allow_ingest_behind", self.allow_ingest_behind)
@@ -50,16 +64,14 @@ impl Options {
             .with_any("max_open_files", self.max_open_files)
             .with("track_and_verify_wals_in_manifest", self.get_track_and_verify_wals_in_manifest())
             .with("use_fsync", self.get_use_fsync())
-            .with("write_dbid_to_manifest", self.get_write_dbid_to_manifest());
-        text.0
+            .with("write_dbid_to_manifest", self.get_write_dbid_to_manifest())
     }
 
-    /// The settings of a column family.
-    pub(crate) fn spell_family(&self) -> String {
+    fn family_settings(&self) -> Spelling {
         let per_level: Vec<_> = self.codecs.per_level.iter().map(codec_name).collect();
         let comparator = self.family.comparator.as_ref().map(|it| it.name());
         let merge_operator = self.built_in_merge_operator.as_ref().map(|it| format!("{{{it}}}"));
-        let text = Spelling::default()
+        Spelling::default()
             .with("blob_compression_type", codec_name(&self.codecs.blobs))
             .with("bottommost_compression", codec_name(&self.codecs.bottommost))
             .with("compaction_options_fifo.max_table_files_size", self.expiry.size.max_bytes)
@@ -73,7 +85,6 @@ impl Options {
             .with_any("merge_operator", merge_operator)
             .with_any("prefix_extractor", self.prefix_extractor)
             .with("ttl", self.expiry.ttl)
-            .with_any("write_buffer_size", self.memory.write_buffer_size);
-        text.0
+            .with_any("write_buffer_size", self.memory.write_buffer_size)
     }
 }

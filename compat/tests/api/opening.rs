@@ -168,3 +168,13 @@ fn settings_that_cannot_be_understood_stop_load_latest_but_not_an_open() {
     let lenient = Options::load_latest(&dir, Env::new().unwrap(), true, Cache::new_lru_cache(1));
     assert!(lenient.unwrap().0.get_use_fsync());
 }
+
+#[test]
+fn a_lock_that_another_program_holds_is_worded_as_such() {
+    let dir = scratch();
+    drop(DB::open_default(&dir).unwrap());
+    let lock = fs::File::open(dir.path().join("LOCK")).unwrap();
+    lock.lock().unwrap();
+    let error = DB::open_default(&dir).unwrap_err();
+    assert!(error.as_ref().ends_with("/LOCK: Resource temporarily unavailable"), "{error}");
+}

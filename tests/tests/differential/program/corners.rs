@@ -80,7 +80,8 @@ pub fn opening(path: &Path, notes: &mut Notes) -> Result<(), Error> {
     notes.see(Db::list_cf(&plain, path));
     notes.see(db.path() == path);
     notes.refusal(Db::open_cf(&plain, path, ["a", "b"]), "/LOCK:");
-    notes.refusal(Db::destroy(&plain, path), "/LOCK:");
+    notes.refusal(Db::open(&plain, path), "lock hold by current process");
+    notes.refusal(Db::destroy(&plain, path), "/LOCK: No locks available");
     drop(db);
 
     notes.refusal(Db::open(&plain, path), "Column families not opened: ");
