@@ -191,16 +191,6 @@ impl<T: ThreadMode> TransactionDB<T> {
         self.base.flush_cfs_opt(cfs, opts)
     }
 
-    /// As [`DBCommon::property_value`].
-    pub fn property_value(&self, name: impl CStrLike) -> Result<Option<String>, Error> {
-        self.base.property_value(name)
-    }
-
-    /// As [`DBCommon::property_int_value`].
-    pub fn property_int_value(&self, name: impl CStrLike) -> Result<Option<u64>, Error> {
-        self.base.property_int_value(name)
-    }
-
     /// A view of every column family as it is now.
     pub fn snapshot(&self) -> SnapshotWithThreadMode<'_, Self> {
         SnapshotWithThreadMode::new(self)
@@ -257,6 +247,18 @@ impl TransactionDB<MultiThreaded> {
     /// The handle of a column family.
     pub fn cf_handle(&self, name: &str) -> Option<Arc<BoundColumnFamily<'_>>> {
         self.base.cf_handle(name)
+    }
+
+    // Only in this mode, as in the `rocksdb` crate: programs leave the mode to be inferred from them.
+
+    /// As [`DBCommon::property_value`].
+    pub fn property_value(&self, name: impl CStrLike) -> Result<Option<String>, Error> {
+        self.base.property_value(name)
+    }
+
+    /// As [`DBCommon::property_int_value`].
+    pub fn property_int_value(&self, name: impl CStrLike) -> Result<Option<u64>, Error> {
+        self.base.property_int_value(name)
     }
 }
 
