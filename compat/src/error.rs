@@ -126,7 +126,7 @@ impl Error {
             Engine::AlreadyExists { path } => {
                 (InvalidArgument, format!("{}: exists (error_if_exists is true)", path.display()))
             }
-            Engine::Locked { path } if is_held_here(path) => (
+            Engine::Locked { path } if path.parent().is_some_and(is_held_here) => (
                 IOError,
                 format!("lock hold by current process: {}: No locks available", path.display()),
             ),

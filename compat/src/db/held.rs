@@ -28,8 +28,9 @@ impl Drop for Held {
     }
 }
 
-pub(crate) fn is_held_here(lock_file: &Path) -> bool {
-    lock_file.parent().map(canonical).is_some_and(|directory| HELD.lock().contains(&directory))
+pub(crate) fn is_held_here(directory: &Path) -> bool {
+    let directory = canonical(directory);
+    HELD.lock().contains(&directory)
 }
 
 fn canonical(directory: &Path) -> PathBuf {

@@ -6,7 +6,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::store::Opening;
-use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Rules, Store, ThreadMode};
+use super::{
+    DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Rules, Store, ThreadMode,
+    is_held_here,
+};
 use crate::engine::{self, Database};
 use crate::{
     ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Error,
@@ -203,6 +206,10 @@ fn open_for_writing(
     families: Vec<(String, engine::FamilyOptions)>,
     would_skip_damage: bool,
 ) -> Result<Database, Error> {
+    // The engine would first complain of the options, and RocksDB of the lock.
+    if is_held_here(path) {
+        return Err(Error::from_engine(engine::Error::Locked { path: path.join("LOCK") }));
+    }
     fs::create_dir_all(path).map_err(|error| {
         Error::new(ErrorKind::Unknown, format!("Failed to create RocksDB directory: `{error:?}`."))
     })?;

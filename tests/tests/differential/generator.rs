@@ -91,7 +91,8 @@ impl Generator {
             969..976 => Step::Flush(family),
             976..979 => Step::FlushWal { sync: self.rng.bool() },
             979..984 => Step::Compact(family, self.maybe_key(), self.maybe_key()),
-            984..997 => Step::Pause,
+            984..986 => Step::Checkpoint(family),
+            986..997 => Step::Pause,
             _ => Step::Reopen,
         }
     }

@@ -86,6 +86,8 @@ pub enum Step {
         sync: bool,
     },
     Compact(Family, Option<Bytes>, Option<Bytes>),
+    /// Makes a checkpoint, and reads a whole family from it.
+    Checkpoint(Family),
     /// Gives background threads a turn.
     Pause,
     Reopen,

@@ -85,8 +85,8 @@ fn exercise(db: &Db) -> Result<(), Error> {
 pub fn statistics(path: &Path, notes: &mut Notes) -> Result<(), Error> {
     use Ticker::*;
 
-    notes.see(Vec::from_iter(Ticker::iter().map(|it| (it, *it as u32, it.name()))));
-    notes.see(Vec::from_iter(Histogram::iter().map(|it| (it, *it as u32, it.to_string()))));
+    Ticker::iter().for_each(|it| notes.see((it, *it as u32, it.name())));
+    Histogram::iter().for_each(|it| notes.see((it, *it as u32, it.to_string())));
     notes.see(["rocksdb.bytes.read", "other"].map(str::parse::<Ticker>));
     let mut options = creating();
     notes.see((options.get_statistics(), options.get_ticker_count(BytesRead)));

@@ -1,5 +1,6 @@
 //! A program written for the `rocksdb` crate. It is compiled twice, once for each engine.
 
+mod answers;
 pub mod callbacks;
 pub mod corners;
 pub mod families;

@@ -5,16 +5,16 @@ use std::sync::Arc;
 use std::thread;
 use std::time::Duration;
 
+use super::answers::{done, entry, failed, many, value};
 use super::families::FamilyOptions;
+use super::rocksdb::checkpoint::Checkpoint;
 use super::rocksdb::{
     BottommostLevelCompaction, BoundColumnFamily, CompactOptions, DBPinnableSlice,
     DBRawIteratorWithThreadMode, Direction, Error, IteratorMode, Options, ReadOptions,
     SnapshotWithThreadMode, WriteBatch, WriteOptions,
 };
 use super::{Db, KEY_MAY_EXIST_IS_EXACT};
-use crate::history::{
-    Answer, At, Bytes, Change, Durability, Failure, Family, KeyRange, Move, SLOTS, Step,
-};
+use crate::history::{Answer, At, Bytes, Change, Durability, Family, KeyRange, Move, SLOTS, Step};
 
 type Handle<'db> = Arc<BoundColumnFamily<'db>>;
 type Cursor<'db> = DBRawIteratorWithThreadMode<'db, Db>;
@@ -151,6 +151,12 @@ impl<'db> Session<'db> {
                 db.compact_range_cf(&self.live(*family)?, first.as_ref(), last.as_ref());
                 Answer::Done
             }
+            // A read-only open would show the stamps, which hold the clock's time.
+            Step::Checkpoint(_) if self.has_ttl => return None,
+            Step::Checkpoint(family) => {
+                self.live(*family)?;
+                self.read_checkpoint(*family).unwrap_or_else(failed)
+            }
             Step::Pause => {
                 thread::sleep(Duration::from_millis(2));
                 Answer::Done
@@ -212,6 +218,18 @@ impl<'db> Session<'db> {
             Answer::Many(vec![Answer::Number(sequence - before), contents])
         };
         batches.map_or_else(failed, |all| many(all.iter().filter(|it| !it.1.is_empty()), describe))
+    }
+
+    fn read_checkpoint(&self, family: Family) -> Result<Answer, Error> {
+        let scratch = tempfile::tempdir().expect("a temporary directory");
+        let path = scratch.path().join("checkpoint");
+        Checkpoint::new(self.db)?.create_checkpoint(&path)?;
+        let listed = HashMap::from(
+            [Family::Default, family].map(|it| (it.name(), self.family_options[&it].clone())),
+        );
+        let copy = Db::open_cf_with_opts_for_read_only(&Options::default(), path, listed, false)?;
+        let cf = copy.cf_handle(family.name()).expect("it was listed");
+        Ok(many(copy.full_iterator_cf(&cf, IteratorMode::Start), |row| entry(row.map(Some))))
     }
 
     /// RocksDB may say yes for an absent key, so there a get settles it.
@@ -299,32 +317,4 @@ fn move_cursor(cursor: &mut Cursor, movement: &Move) -> Answer {
 fn hold<T>(slot: &mut Option<T>, thing: T) -> Answer {
     *slot = Some(thing);
     Answer::Done
-}
-
-fn done(outcome: Result<(), Error>) -> Answer {
-    outcome.map_or_else(failed, |()| Answer::Done)
-}
-
-fn value(outcome: Result<Option<impl AsRef<[u8]>>, Error>) -> Answer {
-    match outcome {
-        Ok(Some(value)) => Answer::Value(Bytes::copy_of(value)),
-        Ok(None) => Answer::Absent,
-        Err(error) => failed(error),
-    }
-}
-
-fn entry<B: AsRef<[u8]>>(outcome: Result<Option<(B, B)>, Error>) -> Answer {
-    match outcome {
-        Ok(Some((key, value))) => Answer::Entry(Bytes::copy_of(key), Bytes::copy_of(value)),
-        Ok(None) => Answer::Absent,
-        Err(error) => failed(error),
-    }
-}
-
-fn many<T>(items: impl IntoIterator<Item = T>, answer: impl FnMut(T) -> Answer) -> Answer {
-    Answer::Many(items.into_iter().map(answer).collect())
-}
-
-fn failed(error: Error) -> Answer {
-    Answer::Failed(Failure { kind: format!("{:?}", error.kind()), message: error.into_string() })
 }
