@@ -52,12 +52,14 @@ impl View {
     pub(crate) fn reopen(&self) -> Result<Self> {
         let (log, tables) = (&self.context.log, self.catalog.live());
         let wanted = tables.0.iter().map(|table| (table.name.clone(), table.options.clone()));
-        Self::open_picking(log.dir(), &self.context.options, &wanted.collect(), |contents| {
+        let wanted: Wanted = wanted.collect();
+        Self::open_picking(log.dir(), &self.context.options, &wanted, |contents| {
             if contents.database_id != log.database_id {
                 let path = log.dir().path().display();
                 return Err(Error::InvalidArgument(format!("{path} now holds another database")));
             }
-            Ok(tables.0.iter().map(|table| table.id).collect())
+            let kept = contents.state.families.iter().filter(|(id, _)| tables.get(**id).is_some());
+            kept.map(|(&id, family)| check_comparator(family, &wanted).map(|()| id)).collect()
         })
     }
 

@@ -19,6 +19,7 @@ impl Database {
     }
 
     /// Whether the key has been put, merged or deleted since a [`Self::transaction_snapshot`].
+    /// What the family's filter has done to it counts too.
     pub fn written_since(&self, family: &Family, key: &[u8], since: &Snapshot) -> Result<bool> {
         self.store()?;
         let table = self.table_at(family, Some(since))?;

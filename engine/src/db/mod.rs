@@ -204,6 +204,7 @@ impl Database {
 
     /// Like [`Self::sync`], and also writes the index out, so that there is nothing to replay.
     pub fn flush(&self) -> Result<()> {
+        self.sync()?;
         self.store()?.flush(0)?;
         self.store()?.commit(&[])
     }

@@ -19,8 +19,10 @@ use crate::base::Signal;
 use crate::fs::{File, FileName, StoredFile, WriteMap};
 use crate::{Error, Result};
 
-/// A file starts at the first of these sizes and doubles, by at most the second.
+/// A file grows by at least the first of these sizes and at most the second. In between it doubles
+/// under bulk writes, and otherwise grows by this fraction.
 const GROWTH: Range<u64> = 64 << 10..32 << 20;
+const SLOW_GROWTH_FRACTION: u64 = 16;
 
 /// The preparer is woken whenever the log passes a multiple of this, and works in such steps.
 const PREPARE_STEP: u64 = 2 << 20;
@@ -130,7 +132,9 @@ impl Log {
             return Ok(());
         }
         let least = needed.next_multiple_of(PAGE) - allocated;
-        let wanted = (allocated - segment.start)
+        let fraction = if self.tail.bulk.load(Relaxed) { 1 } else { SLOW_GROWTH_FRACTION };
+        let wanted = ((allocated - segment.start) / fraction)
+            .next_multiple_of(PAGE)
             .clamp(GROWTH.start, GROWTH.end)
             .clamp(least, segment.end - allocated);
         let (free, most_headroom) = (self.dir().free_bytes()?, HEADROOM.1 * self.segment_size);

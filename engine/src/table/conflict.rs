@@ -1,46 +1,58 @@
 //! Whether a key has been written since some moment, which is what a transaction must know.
 
-use super::{DirtyBuffer, Table};
+use super::Table;
 use crate::Result;
 use crate::base::{Direction, Gap};
-use crate::run::{KeyHash, Tombstones};
+use crate::run::{Item, KeyHash, Tombstones};
 
 impl Table {
-    /// Whether a published write from `since` on has put, merged or deleted the key, alone or in a
-    /// range. The caller must have registered `since` with an interest in conflicts.
+    /// Whether a published write from `since` on has put, merged or deleted the key, alone or with
+    /// others. The caller must have registered `since` with an interest in conflicts.
     pub(crate) fn written_since(&self, key: &[u8], since: u64) -> Result<bool> {
+        Ok(match self.changed_below(key, since)? {
+            0 => false,
+            // Dropping what was written before `since` changes only a key that had such a value.
+            below if below < since => {
+                self.lookup(key, Some(since))?.newest().is_some_and(|version| version < below)
+            }
+            _ => true,
+        })
+    }
+
+    /// The version below which writes from `since` on have replaced or deleted the key, or 0.
+    fn changed_below(&self, key: &[u8], since: u64) -> Result<u64> {
         self.read_cell(Gap::Before(key), Direction::Forward, |_, state| {
             let now = self.context.log.publication.published();
-            let has_tombstone = |tombstones: &Tombstones| {
-                let mut found = false;
+            let by_tombstones = |tombstones: &Tombstones| {
+                let mut below = 0;
                 tombstones.for_each_over(&self.order, key, &mut |tombstone| {
-                    found |= (since..now).contains(&tombstone.version);
+                    if (since..now).contains(&tombstone.version) {
+                        below = below.max(tombstone.hides_below);
+                    }
                 });
-                found
+                below
             };
-            let is_in = |buffer: &DirtyBuffer| {
-                buffer.newest_below(&self.order, key, now).is_some_and(|item| item.version >= since)
-                    || buffer.tombstones.as_deref().is_some_and(has_tombstone)
-            };
-            if state.buffers().any(is_in) {
-                return Ok(true);
+            let by_item = |item: Item<'_>| if item.version >= since { item.version } else { 0 };
+            let mut below = 0;
+            for buffer in state.buffers() {
+                below = below.max(buffer.newest_below(&self.order, key, now).map_or(0, by_item));
+                below = below.max(buffer.tombstones.as_deref().map_or(0, by_tombstones));
             }
             let runs = state.runs.clone();
             drop(state);
 
             for run in runs.iter().take_while(|run| run.info.newest >= since) {
-                let mut found = run.info.tombstones > 0 && has_tombstone(&run.head()?.tombstones);
-                if !found && run.may_contain(KeyHash::of(key))? {
+                if run.info.tombstones > 0 {
+                    below = below.max(by_tombstones(&run.head()?.tombstones));
+                }
+                if run.may_contain(KeyHash::of(key))? {
                     run.visit_versions(key, |newest| {
-                        found = newest.version >= since;
+                        below = below.max(by_item(newest));
                         false
                     })?;
                 }
-                if found {
-                    return Ok(true);
-                }
             }
-            Ok(false)
+            Ok(below)
         })
     }
 }

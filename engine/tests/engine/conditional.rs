@@ -43,6 +43,22 @@ fn every_write_since_a_snapshot_is_found_wherever_it_has_got_to() {
 }
 
 #[test]
+fn dropping_old_writes_conflicts_only_with_their_keys() {
+    let dir = tempfile::tempdir().unwrap();
+    let (database, family) = open(dir.path(), manual_options());
+    database.put(&family, b"old", b"value").unwrap();
+    let epoch = database.position();
+    database.put(&family, b"new", b"value").unwrap();
+    let since = database.transaction_snapshot();
+    database.drop_before(&family, epoch).unwrap();
+    for _ in 0..2 {
+        let conflicts = |key: &[u8; 3]| database.written_since(&family, key, &since).unwrap();
+        assert_eq!([b"old", b"new", b"nil"].map(conflicts), [true, false, false]);
+        database.compact(&family, None, None).unwrap();
+    }
+}
+
+#[test]
 fn conditional_increments_lose_none() {
     let dir = tempfile::tempdir().unwrap();
     let (database, family) = open(dir.path(), tiny_options());

@@ -53,3 +53,13 @@ fn space_tells_the_living_from_the_dead_in_every_family() {
         assert!((380_000..450_000).contains(&space.dead_bytes), "{space:?}");
     }
 }
+
+#[test]
+fn a_log_that_grows_slowly_is_allocated_little_ahead() {
+    let dir = tempfile::tempdir().unwrap();
+    let (database, family) = open(dir.path(), support::options());
+    for key in 0..9 {
+        database.put(&family, &[key], &vec![0; 1 << 20]).and_then(|()| database.flush()).unwrap();
+    }
+    assert!(support::disk_bytes(dir.path()) < 10 << 20);
+}
