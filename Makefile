@@ -1,9 +1,9 @@
-# The targets that need real RocksDB. For the pure-Rust members, plain `cargo` is enough.
+# The targets that need real RocksDB or other tools. For the pure-Rust members, plain `cargo` is enough.
 
 INSTALL := scripts/install-tools.sh
 CARGO := scripts/with-rocksdb.sh cargo
 
-.PHONY: test lint compare bench soak install
+.PHONY: test lint conformance compare bench soak install
 # Targets share one RocksDB build and one package manager.
 .NOTPARALLEL:
 
@@ -13,8 +13,9 @@ test:
 	$(CARGO) test --workspace
 	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
 	if unshare --map-root-user --mount mount -t tmpfs none /tmp; then \
-		$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs; \
-	else echo "NOT RUN: the full-disk test, since this machine allows no private mount."; fi
+		$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs && \
+		$(CARGO) test --workspace --test migration -- --ignored mounts::; \
+	else echo "NOT RUN: the full-disk tests, since this machine allows no private mount."; fi
 	cd fuzz && cargo test
 
 lint:
@@ -23,7 +24,17 @@ lint:
 	$(CARGO) clippy --workspace --all-targets -- -D warnings
 	$(CARGO) clippy -p tidewal-compat --all-targets --features multi-threaded-cf -- -D warnings
 	cd fuzz && cargo fmt --check && cargo clippy --all-targets -- -D warnings
+	scripts/lint-shims.sh
 	shellcheck .ci/run scripts/*.sh
+
+# Holds the shims to the rocksdb crate's API, and runs other projects' own tests on them.
+# `make conformance ROWS=rocksdb-0.25` runs one row. It builds no RocksDB.
+CONFORMANCE := cargo run --quiet -p tidewal-conformance --
+conformance:
+	$(INSTALL) g++ git
+	$(CONFORMANCE) swap
+	$(CONFORMANCE) api
+	$(CONFORMANCE) tests $(ROWS)
 
 # Writes a RocksDB database, migrates it, verifies it, and runs a short A/B benchmark.
 compare:

@@ -22,11 +22,12 @@ for tool in "$@"; do
     g++) has_command "${CXX:-c++}" || packages+=(g++) ;;
     libclang) has_libclang || packages+=(libclang-dev) ;;
     rocksdb-tools) { has_command db_bench && has_command ldb; } || packages+=(rocksdb-tools) ;;
+    git) has_command git || packages+=(git) ;;
     shellcheck) has_command shellcheck || packages+=(shellcheck) ;;
     rustfmt) cargo fmt --version &>/dev/null || rustup component add rustfmt ;;
     clippy) cargo clippy --version &>/dev/null || rustup component add clippy ;;
     *)
-        echo "usage: $0 [g++] [libclang] [rocksdb-tools] [shellcheck] [rustfmt] [clippy]" >&2
+        echo "usage: $0 [g++] [libclang] [rocksdb-tools] [git] [shellcheck] [rustfmt] [clippy]" >&2
         exit 2
         ;;
     esac

@@ -12,8 +12,11 @@ seconds=$(($1 * 60))
 
 skipped=()
 if (($(id -u) != 0)) || [[ ! -e /dev/loop-control ]]; then
-    echo "Leaving out the full ext4 disk, which needs root and a loop device." >&2
+    echo "Leaving out the full ext4 disk and the migration's power cuts, which need root and a" \
+        "loop device." >&2
     skipped=(--skip full_disk::ext4)
+else
+    cargo test --quiet --workspace --test migration -- --ignored power_cut::
 fi
 cargo test --quiet --workspace --test engine -- --ignored "${skipped[@]}"
 

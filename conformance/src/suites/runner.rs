@@ -65,6 +65,8 @@ impl Test {
         let file = File::create(&log)?;
         let mut command = workshop.command(&self.binary, project);
         command.args(["--exact", &self.name_in_binary]).env("CARGO_MANIFEST_DIR", project);
+        // A backtrace would push the message out of the last lines.
+        command.env("RUST_BACKTRACE", "0");
         let mut child = command.stdout(file.try_clone()?).stderr(file).spawn()?;
         let start = Instant::now();
         let ending = loop {
