@@ -67,6 +67,9 @@ pub trait Backend: View {
     }
 
     /// Applies a batch atomically.
+    ///
+    /// After it has refused a backward range, or a batch with a merge that has no operator, RocksDB
+    /// refuses every later write. Tidewal goes on.
     fn write(&self, batch: &Batch, durability: Durability) -> Result<()>;
 
     /// Every column family as it is now.

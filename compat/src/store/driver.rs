@@ -6,8 +6,9 @@ use std::sync::Arc;
 use super::{Backend, Result};
 use crate::{Options, engine};
 
-/// Opens the databases of one engine. All drivers take this crate's [`Options`], and honour those
-/// that change results.
+/// Opens the databases of one engine. All drivers take this crate's [`Options`], and honour what
+/// they say to create, and their merge operators, comparators and compaction filters. None touches
+/// a folder that holds another engine's database.
 pub trait Driver: Send + Sync {
     /// Opens the database in `path`. To write, `families` must name every column family but the
     /// default one, which is always opened, with default options if it is left out.

@@ -1,5 +1,6 @@
 //! Tidewal as a backend: what the shared [adapter](super::adapter) needs of it.
 
+use std::path::Path;
 use std::sync::Arc;
 
 use super::{Result, Value};
@@ -33,6 +34,11 @@ impl TidewalDriver {
     fn family_options(&self, _name: &str, options: &Options) -> Result<Options> {
         Ok(options.clone())
     }
+}
+
+/// The engine sees to that itself.
+fn refuse_foreign(_path: &Path) -> Result<()> {
+    Ok(())
 }
 
 fn convert(error: Error) -> super::Error {

@@ -15,9 +15,9 @@ type Tuning = dyn Fn(Option<&str>) -> rocksdb::Options + Send + Sync;
 
 /// Opens real RocksDB databases.
 ///
-/// From the [`Options`] of an opening it takes what changes results: what to create, the merge
+/// From the [`Options`] of an opening it takes what to create, the merge
 /// operator, the comparator, the compaction filter, and whether compactions are automatic. Those
-/// options do not remember how to tune an LSM tree, so that comes from [`tuned`](Self::tuned).
+/// options do not remember how to tune an LSM tree, so that and all else comes from [`tuned`](Self::tuned).
 #[derive(Clone)]
 pub struct RocksDriver {
     tuning: Arc<Tuning>,

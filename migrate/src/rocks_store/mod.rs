@@ -3,6 +3,7 @@
 mod callbacks;
 mod driver;
 
+use std::path::Path;
 use std::sync::Arc;
 
 use rocksdb::{BottommostLevelCompaction, CompactOptions, DBPinnableSlice, Error, ReadOptions};
@@ -21,6 +22,31 @@ tidewal_compat::implement_store!(
     RocksStore,
     RocksDriver
 );
+
+/// RocksDB would take Tidewal's folder for an empty one, and a node would start afresh in it.
+fn refuse_foreign(path: &Path) -> store::Result<()> {
+    use tidewal_engine::Error::{
+        Corruption, UnfinishedMigration, UnfinishedRestore, UnsupportedFormat,
+    };
+
+    match tidewal_engine::Database::list_families(path) {
+        Ok(_)
+        | Err(
+            Corruption { .. }
+            | UnsupportedFormat { .. }
+            | UnfinishedMigration { .. }
+            | UnfinishedRestore { .. },
+        ) => Err(store::Error::new(
+            tidewal_compat::ErrorKind::InvalidArgument,
+            format!(
+                "Invalid argument: {} holds a Tidewal database, which RocksDB has left untouched. \
+                 `tidewal export` makes a copy that it can open.",
+                path.display()
+            ),
+        )),
+        Err(_) => Ok(()),
+    }
+}
 
 fn convert(error: Error) -> store::Error {
     macro_rules! same_kind {

@@ -3,10 +3,13 @@
 use tidewal_compat::store::{Access, Backend, Batch, Durability, Result, Scan};
 use tidewal_compat::{ErrorKind, Options};
 
-use crate::support::{Outcome, Rig, contents, creating, families, fill, open};
+use crate::support::{
+    Engine, Outcome, Rig, contents, creating, families, file_names, fill, open, rocksdb, tidewal,
+};
 
 on_each_backend!(
     an_opening_does_as_its_options_say,
+    another_engines_folder_is_refused_untouched,
     families_come_and_go,
     a_handle_of_another_database_is_refused,
     a_reopening_finds_everything,
@@ -43,6 +46,21 @@ fn an_opening_does_as_its_options_say(rig: &Rig) -> Outcome {
     Ok(())
 }
 
+fn another_engines_folder_is_refused_untouched(rig: &Rig) -> Outcome {
+    let (other, name) = match rig.engine {
+        Engine::Tidewal => (rocksdb(), "RocksDB"),
+        _ => (tidewal(), "Tidewal"),
+    };
+    drop(open(&*other, &rig.path())?);
+    let files = file_names(&rig.path())?;
+    for refusal in [rig.open().err(), rig.driver.destroy(&rig.path()).err().map(Into::into)] {
+        let message = refusal.map(|error| error.to_string()).unwrap_or_default();
+        assert!(message.contains(&format!("holds a {name} database")), "{message:?}");
+    }
+    assert_eq!(file_names(&rig.path())?, files);
+    Ok(())
+}
+
 fn families_come_and_go(rig: &Rig) -> Outcome {
     let db = rig.open()?;
     let (plain, extra) = (&db.family("plain")?, &db.create_family("extra", &Options::default())?);
@@ -76,7 +94,7 @@ fn families_come_and_go(rig: &Rig) -> Outcome {
 
 fn a_handle_of_another_database_is_refused(rig: &Rig) -> Outcome {
     let db = rig.open()?;
-    for (name, driver) in [("alike", &rig.driver), ("unlike", &crate::support::tidewal())] {
+    for (name, driver) in [("alike", &rig.driver), ("unlike", &tidewal())] {
         let foreign = &open(&**driver, &rig.beside(name))?.family("plain")?;
         let mut batch = Batch::new();
         batch.put(&db.family("plain")?, b"a", b"1").put(foreign, b"a", b"1");

@@ -26,6 +26,7 @@ macro_rules! adapt_driver {
                     families: &[(&str, Options)],
                     access: Access<'_>,
                 ) -> Result<Arc<dyn Backend>> {
+                    refuse_foreign(path)?;
                     let default = (DEFAULT, Options::default());
                     let is_listed = families.iter().any(|(name, _)| *name == DEFAULT);
                     let families = families.iter().chain((!is_listed).then_some(&default));
@@ -60,6 +61,7 @@ macro_rules! adapt_driver {
                 }
 
                 fn destroy(&self, path: &Path) -> Result<()> {
+                    refuse_foreign(path)?;
                     Db::destroy(&self.database_options(&Options::default())?, path).map_err(convert)
                 }
             }

@@ -10,6 +10,7 @@
 //! | `NAME` | The engine's name. |
 //! | `convert(error)`, `pin(slice)` | Its error and its pinned value, as the trait's. |
 //! | `exists`, `compact`, `table_files` | The calls that each engine does best its own way. |
+//! | `refuse_foreign(path)` | Keeps the engine out of another's folder. |
 //! | The driver's `database_options` and `family_options` | This crate's options, as its own. |
 
 mod cursor;
