@@ -120,7 +120,8 @@ impl<T: ThreadMode> TransactionDB<T> {
     /// The transactions that were prepared and unfinished when the database was opened. Only the
     /// first call gets them.
     ///
-    /// Each holds the locks of the keys that it writes, and syncs as it commits or rolls back.
+    /// As in RocksDB they hold no locks, so settle them before anything else is written. Each syncs
+    /// as it commits or rolls back.
     pub fn prepared_transactions(&self) -> Vec<Transaction<'_, Self>> {
         let mut options = WriteOptions::default();
         options.set_sync(true);

@@ -31,7 +31,6 @@ fn a_checkpoint_has_the_prepared_transactions_and_a_plain_opening_keeps_them() {
     assert_eq!(contents(&DB::open_default(&copy).unwrap()), "");
     assert_eq!(Locking::list_cf(&creating(), &copy).unwrap(), ["default"]);
     let copy = open_impatient(&copy);
-    assert_eq!(copy.put("k", "other").unwrap_err().kind(), ErrorKind::TimedOut);
     copy.prepared_transactions().remove(0).commit().unwrap();
     assert_eq!(copy.get("k").unwrap().unwrap(), b"promised");
     assert_eq!(db.get("k").unwrap(), None);

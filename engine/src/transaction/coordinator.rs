@@ -6,15 +6,12 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::Mutex;
 
-use super::claims::Claim;
 use super::locks::LockTable;
 use super::owner::Owner;
 use super::writes::{Kind, Writes};
-use super::{
-    LockMode, LockOptions, Locking, Phase, State, Transaction, TransactionOptions, not_one_key,
-};
+use super::{LockMode, LockOptions, Locking, Phase, Transaction, TransactionOptions, not_one_key};
 use crate::{Database, FamilyId, Op, Result};
 
 /// A database with locks on its keys. `D` is a [`Database`], or anything that holds one.
@@ -23,7 +20,8 @@ use crate::{Database, FamilyId, Op, Result};
 /// is made in one of its transactions or under [`lock_batch`](Self::lock_batch).
 pub struct Coordinator<D = Database> {
     registry: Registry,
-    recovered: Mutex<Vec<Recovered>>,
+    /// The names and writes of prepared transactions that wait to be taken.
+    recovered: Mutex<Vec<(Vec<u8>, Writes)>>,
     database: D,
 }
 
@@ -33,22 +31,15 @@ pub(super) struct Registry {
     pub names: Mutex<HashSet<Vec<u8>>>,
 }
 
-/// A prepared transaction that holds its locks, and waits to be taken.
-struct Recovered {
-    owner: Arc<Owner>,
-    state: State,
-    writes: Writes,
-}
-
 impl<D: Borrow<Database>> Coordinator<D> {
-    /// Takes charge of a database. Each transaction that was left prepared gets back the locks of
-    /// the keys that it writes.
+    /// Takes charge of a database, and reads the transactions that were left prepared.
     pub fn new(database: D, options: &LockOptions) -> Result<Self> {
-        let registry = Registry { locks: LockTable::new(options), names: Mutex::default() };
-        let mut recovered = Vec::new();
+        let (mut names, mut recovered) = (HashSet::new(), Vec::new());
         for (name, update) in database.borrow().prepared()? {
-            recovered.push(registry.recover(database.borrow(), name, &update.ops())?);
+            names.insert(name.clone());
+            recovered.push((name, recover_writes(database.borrow(), &update.ops())?));
         }
+        let registry = Registry { locks: LockTable::new(options), names: Mutex::new(names) };
         Ok(Self { registry, recovered: Mutex::new(recovered), database })
     }
 
@@ -59,16 +50,19 @@ impl<D: Borrow<Database>> Coordinator<D> {
 
     /// Begins a transaction that locks each key as it claims it.
     pub fn begin(&self, options: TransactionOptions) -> Transaction<'_> {
-        self.transaction(Owner::new(&options), options)
+        let locking = Locking { registry: &self.registry, owner: Owner::new(&options) };
+        Transaction::new(self.database.borrow(), Some(locking), options)
     }
 
-    /// The transactions that were left prepared, each to be committed or rolled back. Only the
-    /// first call gets them.
+    /// The transactions that were left prepared. Only the first call gets them.
+    ///
+    /// They hold no locks, so commit or roll back each before anything else is written.
     pub fn take_recovered(&self) -> Vec<Transaction<'_>> {
-        let revive = |Recovered { owner, state, writes }| {
-            let mut transaction = self.transaction(owner, TransactionOptions::default());
-            transaction.state = Mutex::new(state);
-            transaction.writes = Arc::new(RwLock::new(writes));
+        let revive = |(name, writes)| {
+            let mut transaction = self.begin(TransactionOptions::default());
+            let state = transaction.state.get_mut();
+            (state.phase, state.name) = (Phase::Prepared, Some(name));
+            *transaction.writes.write() = writes;
             transaction
         };
         self.recovered.lock().drain(..).map(revive).collect()
@@ -96,32 +90,18 @@ impl<D: Borrow<Database>> Coordinator<D> {
         }
         Ok(locks)
     }
-
-    fn transaction(&self, owner: Arc<Owner>, options: TransactionOptions) -> Transaction<'_> {
-        let locking = Locking { registry: &self.registry, owner };
-        Transaction::new(self.database.borrow(), Some(locking), options)
-    }
 }
 
-impl Registry {
-    /// Two may get the same lock, since one that is dropped stays prepared but frees its keys.
-    fn recover(&self, database: &Database, name: Vec<u8>, ops: &[Op<'_>]) -> Result<Recovered> {
-        self.names.lock().insert(name.clone());
-        let owner = Owner::new(&TransactionOptions::default());
-        let mut state = State { phase: Phase::Prepared, name: Some(name), ..State::default() };
-        let mut writes = Writes::default();
-        for op in ops {
-            let (kind, id, key, value) = Kind::of(op).ok_or_else(not_one_key)?;
-            let Some(family) = database.family_by_id(id) else { continue };
-            let key = Arc::<[u8]>::from(key);
-            writes.push(&family, kind, key.clone(), value);
-            if state.claims.get_mut(id, &key).is_none() {
-                self.locks.restore(&owner, id, &key);
-                state.claims.push(Claim { family, key, mode: LockMode::Exclusive, since: None });
-            }
+/// Leaves out the writes to families that have been dropped since.
+fn recover_writes(database: &Database, ops: &[Op<'_>]) -> Result<Writes> {
+    let mut writes = Writes::default();
+    for op in ops {
+        let (kind, id, key, value) = Kind::of(op).ok_or_else(not_one_key)?;
+        if let Some(family) = database.family_by_id(id) {
+            writes.push(&family, kind, key.into(), value);
         }
-        Ok(Recovered { owner, state, writes })
     }
+    Ok(writes)
 }
 
 impl<D: fmt::Debug> fmt::Debug for Coordinator<D> {

@@ -40,7 +40,7 @@ struct FamilyLocks {
 
 struct Lock {
     mode: LockMode,
-    /// Never empty. Only recovery gives an exclusive lock more than one.
+    /// Never empty, and only one if it is exclusive.
     holders: Vec<Arc<Owner>>,
     waiters: Vec<Waiter>,
 }
@@ -108,13 +108,6 @@ impl LockTable {
             stripe.entry(family).or_default().forget_waiter(key, owner.id);
             self.end_wait(owner);
         }
-    }
-
-    /// Gives a recovered transaction its lock, whoever else has it and whatever the limit.
-    pub(super) fn restore(&self, owner: &Arc<Owner>, family: FamilyId, key: &Arc<[u8]>) {
-        let mut stripe = self.stripe(family, key).lock();
-        let lock = stripe.entry(family).or_default().by_key.entry(key.clone());
-        lock.or_insert_with(|| Lock::new(LockMode::Exclusive)).holders.push(owner.clone());
     }
 
     /// Does nothing if the lock has been taken from the owner.

@@ -37,7 +37,7 @@ fn recovered<const N: usize>(coordinator: &Coordinator) -> [Transaction<'_>; N] 
 }
 
 #[test]
-fn a_crash_keeps_prepared_writes_unseen_and_locked_until_they_are_settled() {
+fn a_crash_keeps_prepared_writes_unseen_until_they_are_settled() {
     let dir = tempfile::tempdir().unwrap();
     let (coordinator, family) = open(dir.path());
     let _kept = prepare(&coordinator, "kept", &[(&family, "a"), (&family, "a")]);
@@ -52,8 +52,6 @@ fn a_crash_keeps_prepared_writes_unseen_and_locked_until_they_are_settled() {
 
     let crashed = copy_of(dir.path());
     let (coordinator, family) = open(crashed.path());
-    let locked = [b"a", b"b", b"c", b"d"].map(|key| is_locked(&coordinator, &family, key));
-    assert_eq!(locked, [true, true, false, false]);
     assert_eq!(get(coordinator.database(), &family, b"a"), None);
     assert!(matches!(
         coordinator.begin(impatient()).set_name(b"kept"),
@@ -64,7 +62,6 @@ fn a_crash_keeps_prepared_writes_unseen_and_locked_until_they_are_settled() {
     assert_eq!(kept.get(&family, b"a", None).unwrap().as_deref(), Some(&b"keptkept"[..]));
     kept.commit().unwrap();
     undone.rollback().unwrap();
-    assert!(!is_locked(&coordinator, &family, b"a") && !is_locked(&coordinator, &family, b"b"));
 
     let crashed_again = copy_of(crashed.path());
     let (coordinator, family) = open(crashed_again.path());
@@ -87,10 +84,9 @@ fn one_that_is_dropped_frees_its_keys_but_keeps_its_name_and_comes_back() {
 
     let (coordinator, family) = open(dir.path());
     let [first, second] = recovered(&coordinator);
-    first.commit().unwrap();
-    assert!(is_locked(&coordinator, &family, b"k"));
-    second.commit().unwrap();
     assert!(!is_locked(&coordinator, &family, b"k"));
+    first.commit().unwrap();
+    second.commit().unwrap();
     assert_eq!(get(coordinator.database(), &family, b"k").unwrap(), b"12");
 }
 

@@ -40,12 +40,13 @@ impl<'db, D: Kind> Session<'db, D> {
         Self { db, slots: Default::default(), promised: BTreeSet::new(), calls }
     }
 
-    /// Ends them all before anything else is done, since only Tidewal's hold locks.
+    /// Writes come in between, since they hold no locks.
     pub fn settle_recovered(&mut self) {
         let mut recovered = self.db.recovered();
         recovered.sort_by_key(Transaction::get_name);
         for transaction in recovered {
             let name = format!("recovered {:?}", transaction.get_name().map(text));
+            self.write_outside();
             self.calls.scan(&name, &transaction);
             match self.calls.rng.bool() {
                 true => self.calls.log.note(name + " commit", transaction.commit()),
@@ -58,10 +59,7 @@ impl<'db, D: Kind> Session<'db, D> {
         let (db, calls) = (self.db, &mut self.calls);
         match calls.rng.u8(..200) {
             0 => db.churn(),
-            1..14 => {
-                let batch = calls.batch();
-                calls.log.note(format!("write {}", text(batch.data())), db.write_outside(batch));
-            }
+            1..14 => self.write_outside(),
             14..20 => {
                 let (family, snapshot) = (calls.rng.usize(..2), db.take_snapshot());
                 calls.log.see(format!("outside walk {family}"), snapshot.sequence_number());
@@ -70,6 +68,11 @@ impl<'db, D: Kind> Session<'db, D> {
             }
             _ => self.step_inside(),
         }
+    }
+
+    fn write_outside(&mut self) {
+        let batch = self.calls.batch();
+        self.calls.log.note(format!("write {}", text(batch.data())), self.db.write_outside(batch));
     }
 
     fn step_inside(&mut self) {
