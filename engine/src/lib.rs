@@ -50,6 +50,8 @@ mod repair;
 mod db;
 
 pub mod backup;
+#[cfg(any(test, feature = "prometheus"))]
+pub mod prometheus;
 pub mod transaction;
 
 #[cfg(test)]
@@ -61,11 +63,11 @@ mod faults;
 #[doc(hidden)]
 pub mod fuzz;
 
-pub use base::Bounds;
+pub use base::{Bounds, Latency};
 pub use callbacks::{Comparator, Decision, FilterFactory, MergeOperator, RelocationFilter, Sweep};
 pub use db::{
-    Cursor, Database, Family, FileHold, FileInfo, FileSet, Op, Position, Snapshot, Stats, Unmerged,
-    Update, Updates,
+    Calls, Cursor, Database, Family, FileHold, FileInfo, FileSet, Op, Position, Snapshot, Stats,
+    Unmerged, Update, Updates,
 };
 pub use error::{Error, Result};
 pub use fs::Value;

@@ -49,6 +49,8 @@ pub struct Options {
     /// Likewise the last so many bytes of writes. With both set, writes are kept until either limit
     /// has passed them. Zero, the default, sets no size.
     pub log_retention_bytes: u64,
+    /// Count calls and time a few, for [`Database::stats`](crate::Database::stats). On by default.
+    pub count_calls: bool,
     /// How space is given back.
     pub relocation: RelocationOptions,
 }
@@ -71,6 +73,7 @@ impl Default for Options {
             flusher_threads: (crate::base::cores() / 4).max(1),
             log_retention_time: Duration::ZERO,
             log_retention_bytes: 0,
+            count_calls: true,
             relocation: RelocationOptions::default(),
         }
     }

@@ -1,6 +1,14 @@
 //! A sorted list of keys that is searched as a dense array of integers.
 
-use super::{Gap, KeyOrder, common_prefix_len, head};
+use super::{
+    Gap, KeyOrder, Slope, common_prefix_len, head, partition_near, prefetch, strip_prefix,
+};
+
+/// From this many keys on, a search starts from a guess.
+const MIN_GUESSED: usize = 32;
+
+/// How far the first guess is expected to be out, among hashes.
+const REACH: usize = 8;
 
 #[derive(Clone, Default)]
 pub(crate) struct Fences {
@@ -8,6 +16,7 @@ pub(crate) struct Fences {
     prefix_len: usize,
     /// The eight bytes after that prefix. All zero under a custom order.
     heads: Vec<u64>,
+    slope: Slope,
     ends: Vec<usize>,
     bytes: Vec<u8>,
 }
@@ -24,9 +33,11 @@ impl Fences {
             *end += key.len();
             Some(*end)
         });
+        let heads: Vec<_> = keys.iter().map(head_of).collect();
         Self {
             prefix_len,
-            heads: keys.iter().map(head_of).collect(),
+            slope: Slope::of(&heads, |&head| head),
+            heads,
             ends: ends.collect(),
             bytes: keys.concat(),
         }
@@ -42,21 +53,35 @@ impl Fences {
         &self.bytes[start..self.ends[index]]
     }
 
+    /// Prefetches what [`Self::rank`] is likely to look at.
+    #[inline]
+    pub(crate) fn prefetch(&self, key: &[u8]) {
+        let from = self.slope.guess(head(key, self.prefix_len)).saturating_sub(REACH);
+        let near = self.heads.get(from..).unwrap_or_default();
+        prefetch(&near[..near.len().min(2 * REACH)]);
+    }
+
     /// How many keys lie before `gap`.
     #[inline]
     pub(crate) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> usize {
         let (mut low, mut high) = (0, self.heads.len());
         if let Some(key) = gap.key().filter(|_| order.is_bytewise()) {
             let prefix = &self.bytes[..self.prefix_len];
-            if !prefix.is_empty() && !key.starts_with(prefix) {
+            if strip_prefix(key, prefix).is_none() {
                 return if key < prefix { low } else { high };
             }
             let wanted = head(key, self.prefix_len);
-            low = self.heads.partition_point(|&head| head < wanted);
+            low = if high < MIN_GUESSED {
+                self.heads.partition_point(|&head| head < wanted)
+            } else {
+                let guess = self.slope.guess(wanted).min(high - 1);
+                let guess = self.slope.correct(guess, self.heads[guess], wanted);
+                partition_near(&self.heads, guess, |&head| head < wanted)
+            };
             if self.heads.get(low) != Some(&wanted) {
                 return low;
             }
-            high = self.heads.partition_point(|&head| head <= wanted);
+            high = partition_near(&self.heads, low, |&head| head <= wanted);
         }
         while low < high {
             let middle = low.midpoint(high);
@@ -84,12 +109,13 @@ mod tests {
         let order = KeyOrder::default();
         for _ in 0..500 {
             let prefix = vec![1; rng.usize(..12)];
+            let count = rng.usize(8..4 * MIN_GUESSED);
             let mut key = |prefix: &[u8]| {
                 let mut key = prefix.to_vec();
                 key.extend((0..rng.usize(..12)).map(|_| rng.u8(..3)));
                 key
             };
-            let mut keys: Vec<_> = (0..20).map(|_| key(&prefix)).collect();
+            let mut keys: Vec<_> = (0..count).map(|_| key(&prefix)).collect();
             keys.sort();
             let fences = Fences::new(&order, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
             for probe in [key(&prefix), key(&[]), keys[7].clone()] {

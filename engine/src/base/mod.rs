@@ -5,15 +5,24 @@ mod buffer;
 pub(crate) mod codec;
 mod fences;
 mod health;
+mod latency;
+mod meter;
 mod order;
+mod prefetch;
+mod search;
+mod seat;
 mod signal;
 
 pub(crate) use budget::{Budget, Charge, Charged, Priority};
 pub(crate) use buffer::Buffer;
 pub(crate) use fences::Fences;
 pub(crate) use health::Health;
+pub use latency::Latency;
+pub(crate) use meter::{Call, Count, Meter};
 pub use order::Bounds;
-pub(crate) use order::{Direction, Gap, KeyOrder, common_prefix_len, head};
+pub(crate) use order::{Direction, Gap, KeyOrder, common_prefix_len, head, strip_prefix};
+pub(crate) use prefetch::prefetch;
+pub(crate) use search::{Slope, partition_near};
 pub(crate) use signal::Signal;
 
 /// Gives a value cache lines of its own, so that writing it does not slow readers of its neighbours.
@@ -36,6 +45,7 @@ pub(crate) fn cores() -> usize {
 }
 
 /// A random number that does not depend on how the application seeded its own generators.
+#[cold]
 pub(crate) fn fresh_salt() -> u64 {
     use std::hash::BuildHasher;
     std::hash::RandomState::new().hash_one(std::time::SystemTime::now())
@@ -44,8 +54,12 @@ pub(crate) fn fresh_salt() -> u64 {
 /// A cheap random number. It leaves alone the thread's generator, which the application may have seeded.
 #[inline]
 pub(crate) fn roll_dice() -> u32 {
-    thread_local!(static DICE: std::cell::RefCell<fastrand::Rng> = fastrand::Rng::with_seed(fresh_salt()).into());
-    DICE.try_with(|dice| dice.borrow_mut().u32(..)).unwrap_or(0)
+    thread_local!(static DICE: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
+    let seed = Some(DICE.get()).filter(|&seed| seed != 0).unwrap_or_else(fresh_salt);
+    let mut dice = fastrand::Rng::with_seed(seed);
+    let roll = dice.u32(..);
+    DICE.set(dice.get_seed());
+    roll
 }
 
 /// A generator for a randomised test. Prints its seed, which `TIDEWAL_SEED` sets.

@@ -13,7 +13,7 @@ impl KeyOrder {
     #[inline]
     pub(crate) fn cmp(&self, a: &[u8], b: &[u8]) -> Ordering {
         match &self.0 {
-            None => a.cmp(b),
+            None => cmp_bytes(a, b),
             Some(comparator) => comparator.compare(a, b),
         }
     }
@@ -152,9 +152,31 @@ impl Bounds {
     }
 }
 
+/// The first eight bytes settle most comparisons, with no call.
+#[inline(always)]
+fn cmp_bytes(a: &[u8], b: &[u8]) -> Ordering {
+    match (a.first_chunk(), b.first_chunk()) {
+        (Some(a), Some(b)) if a != b => u64::from_be_bytes(*a).cmp(&u64::from_be_bytes(*b)),
+        _ => a.cmp(b),
+    }
+}
+
+/// `key` without `prefix`, if it starts with that. Most prefixes are a byte or two, and not worth a call.
+#[inline(always)]
+pub(crate) fn strip_prefix<'a>(key: &'a [u8], prefix: &[u8]) -> Option<&'a [u8]> {
+    let (start, rest) = key.split_at_checked(prefix.len())?;
+    let is_same = match prefix.len() {
+        ..4 => start.iter().zip(prefix).all(|(a, b)| a == b),
+        _ => start == prefix,
+    };
+    is_same.then_some(rest)
+}
+
 #[inline]
 pub(crate) fn common_prefix_len(a: &[u8], b: &[u8]) -> usize {
-    a.iter().zip(b).take_while(|(a, b)| a == b).count()
+    let words = a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0);
+    let whole = 8 * words.take_while(|(a, b)| a == b).count();
+    whole + a[whole..].iter().zip(&b[whole..]).take_while(|(a, b)| a == b).count()
 }
 
 /// The eight bytes of `key` from `skip` on as a number, padded with zeros. Among keys that share

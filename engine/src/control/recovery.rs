@@ -22,6 +22,10 @@ pub(super) fn recover(
     }
     let replayed = replay(context, catalog, state, &|| relieve_memory(context, catalog))?;
     let dropped = cut(context, state, &replayed)?;
+    let replayed_bytes = context.counters.replayed_bytes.load(std::sync::atomic::Ordering::Relaxed);
+    if replayed_bytes > 0 {
+        tracing::info!(path = %log.dir().path().display(), replayed_bytes, "recovered");
+    }
     log.resume();
     Ok(dropped)
 }

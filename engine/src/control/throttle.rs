@@ -122,7 +122,7 @@ impl Store {
                 break;
             }
             context.health.check_progress(*stopped_since.get_or_insert_with(Instant::now))?;
-            sleep(PAUSE.0);
+            self.stall(PAUSE.0);
         }
         Ok(())
     }
@@ -138,8 +138,15 @@ impl Store {
         let delay =
             FLUSH_DELAY.mul_f64(pressure * operations as f64).max(self.debt.delay(end, bytes));
         if f64::from(roll_dice()) < delay.div_duration_f64(PAUSE.0) * f64::from(u32::MAX) {
-            sleep(delay.clamp(PAUSE.0, PAUSE.1));
+            self.stall(delay.clamp(PAUSE.0, PAUSE.1));
         }
+    }
+
+    fn stall(&self, pause: Duration) {
+        let (counters, started) = (&self.context.counters, Instant::now());
+        sleep(pause);
+        counters.stalls.fetch_add(1, Relaxed);
+        counters.stalled_nanos.fetch_add(started.elapsed().as_nanos() as u64, Relaxed);
     }
 
     /// Flushes the cells that hold replay back, and commits.

@@ -22,13 +22,13 @@ pub use cursor::{Cursor, Unmerged};
 pub use files::{FileHold, FileInfo, FileSet};
 pub use handles::{Family, Position, Snapshot};
 pub use op::Op;
-pub use stats::Stats;
+pub use stats::{Calls, Stats};
 pub use updates::{Update, Updates};
 
 use self::follower::Reader;
 use self::handles::Handle;
 use self::workers::Workers;
-use crate::base::Signal;
+use crate::base::{Call, Signal};
 use crate::control::Store;
 use crate::fs::{Dir, DirLock};
 use crate::relocation::Relocator;
@@ -199,7 +199,9 @@ impl Database {
 
     /// Makes every write that has returned survive power loss. Concurrent calls share one sync.
     pub fn sync(&self) -> Result<()> {
-        self.store()?.context.log.sync_on_request()
+        let context = &self.store()?.context;
+        let _timing = context.meter.start(Call::Sync);
+        context.log.sync_on_request()
     }
 
     /// Like [`Self::sync`], and also writes the index out, so that there is nothing to replay.

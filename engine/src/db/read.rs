@@ -5,20 +5,25 @@ use std::sync::Arc;
 
 use super::handles::Handle;
 use super::{Cursor, Database, Family, Role, Snapshot, foreign};
-use crate::table::{Chain, Interest, Table};
+use crate::base::Call;
+use crate::table::{Chain, Context, Interest, Table};
 use crate::{Bounds, Result, Value};
 
 impl Database {
     /// A key's value, now or as of a snapshot.
     #[inline]
     pub fn get(&self, family: &Family, key: &[u8], at: Option<&Snapshot>) -> Result<Option<Value>> {
-        self.table_at(family, at)?.get(key, at.map(Snapshot::position))
+        let table = self.table_at(family, at)?;
+        let _timing = table.context.meter.start(Call::Get);
+        table.get(key, at.map(Snapshot::position))
     }
 
     /// Whether a key has a value. Exact, and answered from the index alone.
     #[inline]
     pub fn exists(&self, family: &Family, key: &[u8], at: Option<&Snapshot>) -> Result<bool> {
-        Ok(self.table_at(family, at)?.lookup(key, at.map(Snapshot::position))?.newest().is_some())
+        let table = self.table_at(family, at)?;
+        let _timing = table.context.meter.start(Call::Exists);
+        Ok(table.lookup(key, at.map(Snapshot::position))?.newest().is_some())
     }
 
     /// The values of several keys, all as of one moment. Those on disk are read side by side.
@@ -29,14 +34,16 @@ impl Database {
     ) -> Vec<Result<Option<Value>>> {
         let snapshot = at.cloned().unwrap_or_else(|| self.snapshot());
         let at = Some(snapshot.position());
+        let Context { log, meter, .. } = &*snapshot.0.registration.context;
+        let _timing = meter.start(Call::MultiGet);
+        let location = |found: &Result<(_, Chain)>| found.as_ref().ok()?.1.base.as_ref()?.location;
         let look_up = |&(family, key): &(&'a Family, &[u8])| {
             let table = self.table_at(family, Some(&snapshot))?;
             table.lookup(key, at).map(|chain| (table, chain))
         };
-        let mut found = keys.iter().map(look_up).collect::<Vec<_>>().into_iter();
-        let location = |found: &Result<(_, Chain)>| found.as_ref().ok()?.1.base.as_ref()?.location;
+        let prefetch = |found: &_| location(found).into_iter().for_each(|at| log.prefetch(at));
+        let mut found = keys.iter().map(look_up).inspect(prefetch).collect::<Vec<_>>().into_iter();
 
-        let log = &snapshot.0.registration.context.log;
         let mut values = Vec::with_capacity(keys.len());
         let mut untimed = 0;
         for &(_, key) in keys {

@@ -1,6 +1,7 @@
 //! The write path: check, throttle, reserve, copy, index, publish.
 
 use super::{Database, Family, Op, Position};
+use crate::base::{Call, Count};
 use crate::log::{Purpose, Record, RecordKind};
 use crate::table::{PREPARED_FAMILY, Table, Tables};
 use crate::{Error, MAX_KEY_LEN, MAX_VALUE_LEN, Result};
@@ -115,10 +116,14 @@ impl Database {
 
     fn write_one(&self, record: Record<'_>) -> Result<()> {
         let store = self.store()?;
+        let _timing = store.context.meter.start(Call::Write);
         let tables = store.catalog.live();
         let (table, compressed) = admit(&tables, &record)?;
-        store.throttle(1, (record.key.len() + record.value.len()) as u64)?;
-        table.write(&record.stored_as(compressed.as_deref()))
+        let given = (record.key.len() + record.value.len()) as u64;
+        store.throttle(1, given)?;
+        table.write(&record.stored_as(compressed.as_deref()))?;
+        store.context.meter.add(Count::BytesGiven, given);
+        Ok(())
     }
 
     #[inline]
@@ -128,12 +133,15 @@ impl Database {
         condition: Option<Condition<'_>>,
     ) -> Result<()> {
         let store = self.store()?;
+        let meter = &store.context.meter;
+        let _timing = meter.start(Call::Write);
         let tables = store.catalog.live();
         let mut compressed_values = Vec::new();
-        let (mut count, mut body_len, mut purpose) = (0, 0, Purpose::Free);
+        let (mut count, mut given, mut body_len, mut purpose) = (0, 0, 0, Purpose::Free);
         for record in records.clone() {
             let (_, compressed) = admit(&tables, &record)?;
             body_len += record.stored_as(compressed.as_deref()).encoded_len() as u64;
+            given += (record.key.len() + record.value.len()) as u64;
             purpose = purpose.min(record.purpose());
             compressed_values.extend(compressed.map(|value| (count, value)));
             count += 1;
@@ -163,6 +171,10 @@ impl Database {
             tables.get(record.family).expect("checked above").apply(&record, location);
             operations += u64::from(record.sequenced);
         }
-        reservation.publish(operations).and(verdict)
+        meter.add(Count::LogBytes, header.encoded_len() as u64 + body_len);
+        reservation
+            .publish(operations)
+            .and(verdict)
+            .inspect(|()| meter.add(Count::BytesGiven, given))
     }
 }

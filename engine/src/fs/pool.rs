@@ -173,7 +173,9 @@ impl StoredFile {
     }
 
     pub(crate) fn damaged(&self, offset: u64, reason: &'static str) -> Error {
-        Error::corruption(&self.path(), offset, reason)
+        let error = Error::corruption(&self.path(), offset, reason);
+        tracing::error!(%error, "a read met damage");
+        error
     }
 
     #[inline]

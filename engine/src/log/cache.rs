@@ -26,9 +26,17 @@ pub(crate) struct ValueCache {
 struct Shard {
     values: LruCache<u64, Value>,
     charge: Charge,
+    hits: u64,
+    misses: u64,
 }
 
 impl Shard {
+    fn get(&mut self, position: u64) -> Option<Value> {
+        let value = self.values.get(&position).cloned();
+        *if value.is_some() { &mut self.hits } else { &mut self.misses } += 1;
+        value
+    }
+
     fn evict_one(&mut self) -> bool {
         let Some((_, value)) = self.values.pop_lru() else { return false };
         self.charge.set(self.charge.bytes() - value.len() - ENTRY_OVERHEAD);
@@ -38,7 +46,12 @@ impl Shard {
 
 impl ValueCache {
     pub(super) fn new(budget: &Arc<Budget>, limit: usize) -> Self {
-        let shard = || Shard { values: LruCache::unbounded(), charge: Charge::cached(budget, 0) };
+        let shard = || Shard {
+            values: LruCache::unbounded(),
+            charge: Charge::cached(budget, 0),
+            hits: 0,
+            misses: 0,
+        };
         let shards = std::array::from_fn(|_| Padded(Mutex::new(shard())));
         Self { shards, shard_limit: limit / SHARDS, budget: budget.clone() }
     }
@@ -50,8 +63,8 @@ impl ValueCache {
     ) -> Result<Value> {
         let shard =
             &self.shards[(position.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> 32) as usize % SHARDS];
-        if let Some(value) = shard.lock().values.get(&position) {
-            return Ok(value.clone());
+        if let Some(value) = shard.lock().get(position) {
+            return Ok(value);
         }
         let value = read()?;
         let cost = value.len() + ENTRY_OVERHEAD;
@@ -75,6 +88,11 @@ impl ValueCache {
             shard.charge.set(bytes);
         }
         Ok(value)
+    }
+
+    pub(crate) fn hits_and_misses(&self) -> (u64, u64) {
+        let shards = self.shards.iter().map(|shard| shard.lock());
+        shards.fold((0, 0), |(hits, misses), shard| (hits + shard.hits, misses + shard.misses))
     }
 
     /// Evicts the oldest values for as long as the budget asks.

@@ -5,6 +5,7 @@ use std::time::Instant;
 use super::compression::decompress;
 use super::{Log, Record, RecordKind};
 use crate::base::codec::unseal;
+use crate::base::prefetch;
 use crate::fs::{MAX_MAPPED_READ, SLOW_READ, StoredFile, Value};
 use crate::{Error, Result};
 
@@ -38,7 +39,10 @@ impl Log {
         // A warm map is quicker than the cache would be.
         let len = location.len as usize;
         match file.read_mapped(offset, len) {
-            Some(bytes) => file.observe(|| value_of(bytes)),
+            Some(bytes) => {
+                prefetch(&bytes);
+                file.observe(|| value_of(bytes))
+            }
             None => self.cache.get_or_read(location.position, || {
                 // A long read is slow even from memory, and says nothing about the short ones.
                 let read = || file.read(offset, len);
@@ -48,6 +52,16 @@ impl Log {
                     read()
                 }?))
             }),
+        }
+    }
+
+    /// Starts to bring a record that is in memory into the processor's cache.
+    #[inline]
+    pub(crate) fn prefetch(&self, location: Location) {
+        if let Some((file, offset)) = self.segments.list().find(location.position)
+            && let Some(map) = &*file.map()
+        {
+            prefetch(map.get(offset as usize, location.len as usize).unwrap_or_default());
         }
     }
 

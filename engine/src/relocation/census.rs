@@ -5,6 +5,7 @@
 
 use std::collections::HashMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use crate::Result;
 use crate::control::{Store, View};
@@ -95,7 +96,15 @@ impl Census {
             Usage { id, live, dead: size.saturating_sub(live) }
         });
         let mean_record_len = (cited.values().sum::<u64>() / entries.max(1)).max(1);
-        Ok(Self { closed, open, index_files: index_files.collect(), hidden_bytes, mean_record_len })
+        let census = Self {
+            closed,
+            open,
+            index_files: index_files.collect(),
+            hidden_bytes,
+            mean_record_len,
+        };
+        context.counters.garbage_bytes.store(Space::of(&census).dead_bytes, Relaxed);
+        Ok(census)
     }
 
     fn segments(&self) -> impl Iterator<Item = &Usage> {
@@ -130,15 +139,15 @@ pub struct Space {
 
 impl Space {
     pub(crate) fn of_store(store: &Store) -> Result<Self> {
-        Census::of_store(store, None).map(Self::of)
+        Ok(Self::of(&Census::of_store(store, None)?))
     }
 
     pub(crate) fn of_view(view: &View) -> Result<Self> {
         let (runs, horizon) = view.committed_runs()?;
-        Census::of_runs(&view.context, [runs].into_iter(), horizon, None).map(Self::of)
+        Ok(Self::of(&Census::of_runs(&view.context, [runs].into_iter(), horizon, None)?))
     }
 
-    fn of(census: Census) -> Self {
+    fn of(census: &Census) -> Self {
         let dead_index_bytes: u64 = census.index_files.iter().map(|file| file.dead).sum();
         Self {
             live_bytes: census.live_bytes(),

@@ -124,6 +124,10 @@ impl Reclaimer<'_, '_> {
         self.store.debt.lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
     }
 
+    fn path(&self) -> std::path::Display<'_> {
+        self.store.context.log.dir().path().display()
+    }
+
     fn census(&self) -> Result<Census> {
         Census::take(self.store, self.cold)
     }
@@ -181,11 +185,13 @@ impl Reclaimer<'_, '_> {
         self.store.commit(&empty.iter().map(|segment| segment.id).collect::<Vec<_>>())?;
         let bytes = empty.iter().map(|segment| segment.dead).sum();
         self.store.context.counters.reclaimed_bytes.fetch_add(bytes, Relaxed);
-        tracing::debug!(segments = empty.len(), bytes, "deleted segments");
+        tracing::debug!(path = %self.path(), segments = empty.len(), bytes, "deleted segments");
         Ok(bytes)
     }
 
     pub(super) fn evacuate(&mut self, victims: &[Usage], mean_record_len: u64) -> Result<()> {
+        let live_bytes: u64 = victims.iter().map(|victim| victim.live).sum();
+        tracing::debug!(path = %self.path(), segments = victims.len(), live_bytes, "relocating");
         let mut mover = SegmentMover::new(self.store, self.cold, victims);
         mover.copy_by_scanning(mean_record_len, self.pacer)?;
         Self::for_each_cell(self.store, self.pacer, |table, cell| {

@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use super::filter::Filter;
-use super::knots::{Knots, PageFence};
+use super::knots::{Knots, PageFence, separator};
 use super::page::PageBuilder;
 use super::{Head, IndexStore, Item, KeyHash, Place, Run, RunInfo, Tombstones};
 use crate::Result;
 use crate::base::codec::{put_frame, put_varint};
-use crate::base::{KeyOrder, Priority, common_prefix_len, fresh_salt};
+use crate::base::{KeyOrder, Priority, fresh_salt};
 use crate::log::{Location, Segments};
 
 pub(crate) struct RunBuilder {
@@ -76,11 +76,8 @@ impl RunBuilder {
         let (Some(first), Some(last)) = (self.page.first_key(), self.page.last_key()) else {
             return;
         };
-        // A knot need only separate two pages, so a few bytes do, however long the keys are.
-        let shorten = self.order.is_bytewise() && !self.fences.is_empty();
-        let knot_len =
-            if shorten { common_prefix_len(&self.last_key, first) + 1 } else { first.len() };
-        let key = first[..knot_len.min(first.len())].to_vec();
+        let before = (!self.fences.is_empty()).then_some(&self.last_key[..]);
+        let key = separator(&self.order, before, first).to_vec();
         last.clone_into(&mut self.last_key);
         let salt = self.info.salt ^ self.bytes.len() as u64;
         self.fences.push(PageFence { key, len: self.page.finish(&mut self.bytes, salt) as u32 });
@@ -133,7 +130,7 @@ impl RunBuilder {
         if keep_loaded && run.budget.admits(Priority::Copy, bytes.len()) {
             bytes.truncate(info.pages_len as usize);
             bytes.shrink_to_fit();
-            run.keep_pages(bytes);
+            run.keep_loaded(bytes)?;
         }
         Ok(Some(Arc::new(run)))
     }

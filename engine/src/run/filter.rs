@@ -1,16 +1,15 @@
-//! A run's Bloom filter: `probes:u8`, then the bits as little-endian `u64`s.
+//! A run's Bloom filter, in blocks of one cache line, so that asking it is one miss.
 //!
-//! The hash (XXH3-64, seed 0) and the way `fastbloom` turns it into bit positions are part of the
-//! file format. A change to either would make stored keys read as absent; a test pins both.
-
-use fastbloom::BloomFilter;
+//! A key sets one bit in each of the eight words of one block. The hash and the choice of block and
+//! bits are part of the file format: a change would make stored keys read as absent. A test pins them.
 
 use crate::base::codec::Reader;
+use crate::base::prefetch;
 
-/// With [`PROBES`], about 0.4% false positives. A lookup asks several filters, and a probe is a
-/// cache miss, so this spends bits to save probes.
+/// About 0.4% false positives.
 const BITS_PER_KEY: usize = 12;
-const PROBES: u8 = 6;
+
+const WORDS: usize = 8;
 
 #[derive(Clone, Copy)]
 pub(crate) struct KeyHash(u64);
@@ -20,38 +19,63 @@ impl KeyHash {
     pub(crate) fn of(key: &[u8]) -> Self {
         Self(xxhash_rust::xxh3::xxh3_64(key))
     }
-}
 
-pub(super) struct Filter(BloomFilter);
-
-impl Filter {
-    fn new(words: Vec<u64>, probes: u8) -> Self {
-        // The seed belongs to a hasher that we never call.
-        Self(BloomFilter::from_vec(words).seed(&0).hashes(probes.into()))
+    /// The high bits choose the block.
+    #[inline]
+    fn block_among(self, blocks: usize) -> usize {
+        ((u128::from(self.0) * blocks as u128) >> 64) as usize
     }
 
+    /// Each six of the low bits choose a bit.
+    #[inline]
+    fn bit_in(self, word: usize) -> u64 {
+        1 << (self.0 >> (6 * word) & 63)
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+#[repr(align(64))]
+struct Block([u64; WORDS]);
+
+/// Never empty.
+pub(super) struct Filter(Vec<Block>);
+
+impl Filter {
     pub(super) fn of(keys: &[KeyHash]) -> Self {
-        let mut filter = Self::new(vec![0; keys.len() * BITS_PER_KEY / 64 + 1], PROBES);
+        let count = keys.len() * BITS_PER_KEY / (64 * WORDS) + 1;
+        let mut blocks = vec![Block::default(); count];
         for key in keys {
-            filter.0.insert_hash(key.0);
+            for (word, bits) in blocks[key.block_among(count)].0.iter_mut().enumerate() {
+                *bits |= key.bit_in(word);
+            }
         }
-        filter
+        Self(blocks)
+    }
+
+    #[inline]
+    fn block_of(&self, key: KeyHash) -> &Block {
+        &self.0[key.block_among(self.0.len())]
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, key: KeyHash) {
+        prefetch(std::slice::from_ref(self.block_of(key)));
     }
 
     #[inline]
     pub(super) fn may_contain(&self, key: KeyHash) -> bool {
-        self.0.contains_hash(key.0)
+        let words = self.block_of(key).0.iter().enumerate();
+        words.fold(0, |missing, (word, bits)| missing | key.bit_in(word) & !bits) == 0
     }
 
     pub(super) fn encode(&self, out: &mut Vec<u8>) {
-        out.push(self.0.num_hashes() as u8);
-        self.0.iter().for_each(|word| out.extend_from_slice(&word.to_le_bytes()));
+        out.extend(self.0.iter().flat_map(|block| block.0).flat_map(u64::to_le_bytes));
     }
 
     pub(super) fn decode(reader: &mut Reader<'_>) -> Option<Self> {
-        let probes = reader.u8().filter(|&probes| probes > 0)?;
-        let (words @ [_, ..], []) = reader.0.as_chunks() else { return None };
-        Some(Self::new(words.iter().copied().map(u64::from_le_bytes).collect(), probes))
+        let (words, []) = reader.0.as_chunks::<8>() else { return None };
+        let (blocks @ [_, ..], []) = words.as_chunks::<WORDS>() else { return None };
+        Some(Self(blocks.iter().map(|words| Block(words.map(u64::from_le_bytes))).collect()))
     }
 }
 
@@ -61,12 +85,15 @@ mod tests {
 
     #[test]
     fn the_hash_and_the_bit_positions_are_fixed() {
-        assert_eq!(KeyHash::of(b"").0, 0x2d06_8005_38d3_94c2);
-        let keys: Vec<_> = (0..8).map(|len| KeyHash::of(&vec![b'k'; len * 40])).collect();
-        assert_eq!(
-            Filter::of(&keys).0.as_slice(),
-            [14_340_050_778_637_703_255, 774_742_317_187_043_368]
-        );
+        let key = KeyHash::of(b"");
+        assert_eq!(key.0, 0x2d06_8005_38d3_94c2);
+        let mut bytes = Vec::new();
+        Filter::of(&[key; 500]).encode(&mut bytes);
+        let set: Vec<_> =
+            (0..8 * bytes.len()).filter(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1).collect();
+        assert_eq!(bytes.len(), 12 * 64);
+        assert!(set.iter().map(|bit| bit / 64).eq(2 * WORDS..3 * WORDS));
+        assert!(set.iter().map(|bit| bit % 64).eq([2, 19, 57, 52, 56, 20, 0, 32]));
     }
 
     #[test]

@@ -194,11 +194,14 @@ fn check_head(run: &Run, head: &super::Head) {
 
 /// Forged pages need not be sorted, so any answer will do.
 fn probe(run: &Run, key: &[u8]) {
-    unless_damaged(run.may_contain(KeyHash::of(key)));
-    unless_damaged(run.visit_versions(key, |_| true));
+    run.prefetch(key, KeyHash::of(key));
+    unless_damaged(run.visit_stored(key, |_| true));
+    unless_damaged(run.visit_versions(key, KeyHash::of(key), |_| true));
     let step_back = |head: super::HeadGuard| {
-        let scan = RunScan::new(run, &head, Gap::After(key), Direction::Backward, Access::Bulk(0));
-        scan?.next().map(drop)
+        let mut scan =
+            RunScan::new(run, &head, Gap::After(key), Direction::Backward, Access::Bulk(0));
+        scan.start(Gap::After(key))?;
+        scan.next().map(drop)
     };
     unless_damaged(run.head().and_then(step_back));
     let from_key = Bounds { lower: Some(key.to_vec()), upper: None };
@@ -213,12 +216,12 @@ fn check_rebuilt(mut entries: Entries, tombstones: Tombstones, fixture: &Fixture
     assert!(read == entries || (is_cut_short(&read) && entries.starts_with(&read)));
     for versions in entries.chunk_by(|a, b| a.0 == b.0).step_by(7) {
         let (key, mut found) = (&versions[0].0, Vec::new());
-        run.visit_versions(key, |item| {
+        run.visit_versions(key, KeyHash::of(key), |item| {
             found.push(HeldItem::from(item));
             true
         })?;
         assert!(found.iter().eq(versions.iter().map(|(_, item)| item)));
-        assert!(run.may_contain(KeyHash::of(key))?);
+        run.load()?;
     }
     Ok(())
 }
@@ -236,7 +239,8 @@ fn is_cut_short(entries: &Entries) -> bool {
 
 fn scan(run: &Run, from: Gap<'_>, direction: Direction, access: Access) -> Result<Entries> {
     let head = run.head()?;
-    let mut scan = RunScan::new(run, &head, from, direction, access)?;
+    let mut scan = RunScan::new(run, &head, from, direction, access);
+    scan.start(from)?;
     let (mut entries, mut size) = (Vec::new(), 0);
     while size < MAX_SCANNED
         && let Some(entry) = scan.next()?

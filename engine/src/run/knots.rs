@@ -30,6 +30,10 @@ pub(super) struct Span {
 }
 
 impl Span {
+    pub(super) fn starting_with(page: &Range<u64>) -> Self {
+        Self { offset: page.start, page_len: (page.end - page.start) as u32, pages: 1 }
+    }
+
     /// Where a page is in the run.
     #[inline]
     pub(super) fn page(&self, number: u32) -> Range<u64> {
@@ -42,6 +46,13 @@ impl Span {
 pub(super) struct PageFence {
     pub key: Vec<u8>,
     pub len: u32,
+}
+
+/// A key that is at most `first`, a page's first, and at least the last of the page before. A few
+/// bytes do, however long the keys are.
+pub(super) fn separator<'a>(order: &KeyOrder, before: Option<&[u8]>, first: &'a [u8]) -> &'a [u8] {
+    let len = before.filter(|_| order.is_bytewise()).map(|last| common_prefix_len(last, first) + 1);
+    len.and_then(|len| first.get(..len)).unwrap_or(first)
 }
 
 /// The straight line between two knots.

@@ -15,6 +15,7 @@ pub(crate) mod fuzz;
 mod info;
 mod item;
 mod knots;
+mod loaded;
 mod page;
 mod salvage;
 mod scan;
@@ -37,6 +38,7 @@ pub(crate) use tombstones::{Tombstone, Tombstones};
 
 use self::filter::Filter;
 use self::knots::Knots;
+use self::loaded::Loaded;
 use crate::base::codec::{Reader, unseal};
 use crate::base::{Bounds, Budget, Charged, Direction, Gap, KeyOrder, Priority};
 use crate::fs::StoredFile;
@@ -49,13 +51,20 @@ pub(crate) struct Run {
     budget: Arc<Budget>,
     head: ArcSwapOption<Charged<Head>>,
     filter: ArcSwapOption<Charged<Filter>>,
-    /// Checked once when loaded, and not again.
-    pages: ArcSwapOption<Charged<Vec<u8>>>,
+    loaded: ArcSwapOption<Charged<Loaded>>,
 }
 
 pub(crate) struct Head {
     knots: Knots,
     pub tombstones: Tombstones,
+}
+
+/// How far a lookup in a run had to go.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Searched {
+    Filter,
+    Memory,
+    File,
 }
 
 /// A run's head, which stays in memory at least as long as this.
@@ -72,12 +81,16 @@ impl std::ops::Deref for HeadGuard {
 
 impl Run {
     fn new(info: RunInfo, file: Arc<StoredFile>, order: &KeyOrder, budget: &Arc<Budget>) -> Self {
-        let (head, filter, pages) = Default::default();
-        Self { info, file, order: order.clone(), budget: budget.clone(), head, filter, pages }
+        let (head, filter, loaded) = Default::default();
+        Self { info, file, order: order.clone(), budget: budget.clone(), head, filter, loaded }
     }
 
     fn damaged(&self, offset_in_run: u64, reason: &'static str) -> Error {
         self.file.damaged(self.info.offset + offset_in_run, reason)
+    }
+
+    fn malformed_page(&self, offset_in_run: u64) -> Error {
+        self.damaged(offset_in_run, "an index page is malformed")
     }
 
     /// The body of the frame that starts `offset` bytes into the run.
@@ -126,20 +139,39 @@ impl Run {
         self.filter.store(Some(Charged::new(&self.budget, self.info.filter_len as usize, filter)));
     }
 
+    /// Starts to fetch what a lookup of the key reads first, and says whether the run is loaded.
+    #[inline]
+    pub(crate) fn prefetch(&self, key: &[u8], hash: KeyHash) -> bool {
+        let Some(loaded) = &*self.loaded.load() else {
+            self.filter.load().iter().for_each(|filter| filter.prefetch(hash));
+            return false;
+        };
+        loaded.filter.iter().for_each(|filter| filter.prefetch(hash));
+        loaded.prefetch_fences(key);
+        true
+    }
+
+    /// Likewise for a scan from the key.
+    #[inline]
+    pub(crate) fn prefetch_for_scan(&self, key: &[u8]) {
+        self.loaded.load().iter().for_each(|loaded| loaded.prefetch_fences(key));
+    }
+
     /// False only if the run has no entry for the key. With no room for the filter, true: reading
     /// the key's page costs less than reading the filter for a single use.
     #[inline]
-    pub(crate) fn may_contain(&self, key: KeyHash) -> Result<bool> {
+    fn may_contain(&self, key: KeyHash) -> Result<bool> {
         if let Some(filter) = &*self.filter.load() {
             return Ok(filter.may_contain(key));
         }
-        if !self.admits_filter() {
-            return Ok(self.info.entries > 0);
+        Ok(self.load_filter()?.map_or(self.info.entries > 0, |filter| filter.may_contain(key)))
+    }
+
+    fn load_filter(&self) -> Result<Option<Arc<Charged<Filter>>>> {
+        if self.filter.load().is_none() && self.admits_filter() {
+            self.keep_filter(self.read_part(self.info.filter(), Filter::decode)?);
         }
-        let filter = self.read_part(self.info.filter(), Filter::decode)?;
-        let answer = filter.may_contain(key);
-        self.keep_filter(filter);
-        Ok(answer)
+        Ok(self.filter.load_full())
     }
 
     /// Shows `visit` the key's items, newest first, for as long as it returns true.
@@ -147,14 +179,30 @@ impl Run {
     pub(crate) fn visit_versions(
         &self,
         key: &[u8],
-        mut visit: impl FnMut(Item<'_>) -> bool,
-    ) -> Result<()> {
+        hash: KeyHash,
+        visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<Searched> {
+        match &*self.loaded.load() {
+            Some(loaded) if loaded.may_contain(hash) => {
+                let visited = loaded.visit_versions(&self.order, key, visit);
+                visited.map(|()| Searched::Memory).map_err(|offset| self.malformed_page(offset))
+            }
+            None if self.may_contain(hash)? => {
+                self.visit_stored(key, visit).map(|()| Searched::File)
+            }
+            _ => Ok(Searched::Filter),
+        }
+    }
+
+    #[inline(never)]
+    fn visit_stored(&self, key: &[u8], mut visit: impl FnMut(Item<'_>) -> bool) -> Result<()> {
         let head = self.head()?;
         if head.knots.key_range().is_none_or(|(first, _)| self.order.cmp(key, first).is_lt()) {
             return Ok(());
         }
         let mut scan =
-            RunScan::new(self, &head, Gap::Before(key), Direction::Forward, Access::Point)?;
+            RunScan::new(self, &head, Gap::Before(key), Direction::Forward, Access::Point);
+        scan.start(Gap::Before(key))?;
         while let Some(entry) = scan.next()? {
             if !(entry.has_key(&self.order, key) && visit(entry.item)) {
                 break;
@@ -188,7 +236,7 @@ impl Run {
     }
 
     pub(crate) fn is_loaded(&self) -> bool {
-        self.pages.load().is_some()
+        self.loaded.load().is_some()
     }
 
     /// Brings the pages into memory, where reading them needs no checksum.
@@ -196,7 +244,7 @@ impl Run {
         if !self.is_loaded() {
             let pages = self.file.read(self.info.offset, self.info.pages_len as usize)?;
             self.verify_pages(&pages)?;
-            self.keep_pages(pages);
+            self.keep_loaded(pages)?;
         }
         Ok(())
     }
@@ -220,14 +268,17 @@ impl Run {
         Ok(bytes)
     }
 
-    fn keep_pages(&self, pages: Vec<u8>) {
-        self.pages.store(Some(Charged::new(&self.budget, pages.capacity(), pages)));
+    fn keep_loaded(&self, pages: Vec<u8>) -> Result<()> {
+        let loaded = Loaded::new(&self.order, &*self.head()?, self.load_filter()?, pages)
+            .map_err(|offset| self.malformed_page(offset))?;
+        self.loaded.store(Some(Charged::new(&self.budget, loaded.heap_bytes(), loaded)));
+        Ok(())
     }
 
     /// Lets go of the part that is cached at this priority.
     pub(crate) fn evict(&self, priority: Priority) {
         match priority {
-            Priority::Copy => self.pages.store(None),
+            Priority::Copy => self.loaded.store(None),
             Priority::Filter => self.filter.store(None),
             Priority::Essential => self.head.store(None),
         }

@@ -12,7 +12,7 @@ use std::ops::Range;
 
 use super::Item;
 use crate::base::codec::{CHECKSUM_LEN, Reader, put_bytes, put_frame, varint_len};
-use crate::base::{Gap, KeyOrder, common_prefix_len};
+use crate::base::{Gap, KeyOrder, common_prefix_len, strip_prefix};
 
 pub(super) const PAGE_UNIT: usize = 1024;
 
@@ -37,7 +37,7 @@ pub(crate) struct Entry<'a> {
 impl Entry<'_> {
     #[inline]
     pub(super) fn has_key(&self, order: &KeyOrder, key: &[u8]) -> bool {
-        key.strip_prefix(self.prefix).is_some_and(|rest| order.cmp(self.suffix, rest).is_eq())
+        strip_prefix(key, self.prefix).is_some_and(|rest| order.cmp(self.suffix, rest).is_eq())
     }
 
     #[inline]
@@ -90,7 +90,7 @@ impl<'a> Page<'a> {
     #[inline]
     pub(super) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> Option<usize> {
         let (mut low, mut high) = (0, self.count());
-        if let Some(key) = gap.key().filter(|key| !key.starts_with(self.prefix)) {
+        if let Some(key) = gap.key().filter(|key| strip_prefix(key, self.prefix).is_none()) {
             return Some(if key < self.prefix { low } else { high });
         }
         while low < high {

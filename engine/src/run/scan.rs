@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use arc_swap::Guard;
 
-use super::knots::{REACH, Spot};
+use super::knots::{REACH, Span, Spot};
+use super::loaded::Loaded;
 use super::page::{Entry, Page};
 use super::{Head, Run};
-use crate::base::{Charged, Direction, Gap};
+use crate::base::{Charged, Direction, Gap, prefetch};
 use crate::fs::ReadMap;
 use crate::{Error, Result};
 
@@ -23,7 +24,7 @@ pub(crate) enum Access {
 
 /// Where pages come from.
 enum Window {
-    Loaded(Guard<Option<Arc<Charged<Vec<u8>>>>>),
+    Loaded(Guard<Option<Arc<Charged<Loaded>>>>),
     Mapped(Guard<Option<Arc<ReadMap>>>),
     /// The last read, and its offset in the run.
     Read(Vec<u8>, u64),
@@ -35,16 +36,28 @@ pub(crate) struct RunScan<'a> {
     direction: Direction,
     access: Access,
     window: Window,
-    /// The current page, which has been checked.
+    /// The current page.
     span: usize,
     page: u32,
     page_range: Range<u64>,
     /// The page's entries that are still to come.
     remaining: Range<usize>,
-    finished: bool,
+    stage: Stage,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    /// At one end of the run, whose page has not been looked at yet.
+    AtEnd,
+    /// The place to start is still to be found, in the current page or near it.
+    Aimed,
+    Running,
+    Finished,
 }
 
 impl<'a> RunScan<'a> {
+    /// Chooses the first page and prefetches it. The rest is left to [`Self::start`], so that the
+    /// pages of several runs can be on their way at once.
     #[inline]
     pub(crate) fn new(
         run: &'a Run,
@@ -52,8 +65,8 @@ impl<'a> RunScan<'a> {
         from: Gap<'_>,
         direction: Direction,
         access: Access,
-    ) -> Result<Self> {
-        let loaded = run.pages.load();
+    ) -> Self {
+        let loaded = run.loaded.load();
         let window = match access {
             _ if loaded.is_some() => Window::Loaded(loaded),
             Access::Point => Some(run.file.map())
@@ -71,42 +84,69 @@ impl<'a> RunScan<'a> {
             page: 0,
             page_range: 0..0,
             remaining: 0..0,
-            finished: false,
+            stage: Stage::Finished,
         };
-        let spans = head.knots.spans();
-        match (head.knots.locate(&run.order, from), direction, spans.last()) {
-            (Spot::Near { span, page }, ..) => match (&scan.window, access) {
-                (Window::Loaded(_), _) | (_, Access::Bulk(_)) => scan.settle(from, span, page)?,
-                _ => run.file.observe(|| scan.settle(from, span, page))?,
-            },
-            (Spot::Start, Direction::Forward, Some(_)) => scan.enter(0, 0)?,
-            (Spot::End, Direction::Backward, Some(last)) => {
-                scan.enter(spans.len() - 1, last.pages - 1)?
+        let spot = match scan.loaded() {
+            Some(loaded) => loaded.locate(&run.order, from),
+            None => head.knots.locate(&run.order, from),
+        };
+        let (stage, span, page) = match (spot, direction, scan.spans()) {
+            (Spot::Near { span, page }, ..) => (Stage::Aimed, span, page),
+            (Spot::Start, Direction::Forward, [_, ..]) => (Stage::AtEnd, 0, 0),
+            (Spot::End, Direction::Backward, spans @ [.., last]) => {
+                (Stage::AtEnd, spans.len() - 1, last.pages - 1)
             }
-            _ => scan.finished = true,
+            _ => return scan,
+        };
+        scan.stage = stage;
+        scan.aim(span, page);
+        scan
+    }
+
+    /// Must be called once, with the same gap, before the first entry is asked for.
+    #[inline]
+    pub(crate) fn start(&mut self, from: Gap<'_>) -> Result<()> {
+        match (self.stage, &self.window, self.access) {
+            (Stage::Running | Stage::Finished, ..) => return Ok(()),
+            (Stage::AtEnd, ..) => self.enter()?,
+            (_, Window::Loaded(_), _) | (_, _, Access::Bulk(_)) => self.settle(from)?,
+            _ => self.run.file.observe(|| self.settle(from))?,
         }
-        Ok(scan)
+        self.stage = Stage::Running;
+        Ok(())
+    }
+
+    #[inline]
+    fn loaded(&self) -> Option<&Loaded> {
+        let Window::Loaded(loaded) = &self.window else { return None };
+        loaded.as_deref().map(|loaded| &**loaded)
+    }
+
+    #[inline]
+    fn spans(&self) -> &[Span] {
+        self.loaded().map_or_else(|| self.head.knots.spans(), |loaded| &loaded.spans)
     }
 
     /// Walks from the estimated page to the one that holds `gap`. The answer rests only on pages
     /// that were checked, so a bad estimate costs time and nothing else.
     #[inline]
-    fn settle(&mut self, gap: Gap<'_>, span: usize, mut page: u32) -> Result<()> {
-        let rank_in = |scan: &mut Self, page| {
-            scan.enter(span, page)?;
+    fn settle(&mut self, gap: Gap<'_>) -> Result<()> {
+        let rank_here = |scan: &mut Self| {
+            scan.enter()?;
             let rank = scan.current_page().and_then(|page| page.rank(&scan.run.order, gap));
             rank.ok_or_else(|| scan.malformed())
         };
-        let mut rank = rank_in(self, page)?;
-        if rank == 0 {
-            while rank == 0 && page > 0 {
-                page -= 1;
-                rank = rank_in(self, page)?;
+        let mut rank = rank_here(self)?;
+        let is_estimate = self.loaded().is_none();
+        if is_estimate && rank == 0 {
+            while rank == 0 && self.page > 0 {
+                self.aim(self.span, self.page - 1);
+                rank = rank_here(self)?;
             }
-        } else {
-            while rank == self.remaining.end && page + 1 < self.head.knots.spans()[span].pages {
-                page += 1;
-                rank = rank_in(self, page)?;
+        } else if is_estimate {
+            while rank == self.remaining.end && self.page + 1 < self.spans()[self.span].pages {
+                self.aim(self.span, self.page + 1);
+                rank = rank_here(self)?;
             }
         }
         match self.direction {
@@ -116,11 +156,19 @@ impl<'a> RunScan<'a> {
         Ok(())
     }
 
-    /// Makes a page current, with all its entries to come.
+    /// Makes a page current, to be entered next.
     #[inline]
-    fn enter(&mut self, span: usize, page: u32) -> Result<()> {
+    fn aim(&mut self, span: usize, page: u32) {
         (self.span, self.page) = (span, page);
-        self.page_range = self.head.knots.spans()[span].page(page);
+        self.page_range = self.spans()[span].page(page);
+        if !matches!(self.window, Window::Read(..)) {
+            prefetch(self.page_bytes().unwrap_or_default());
+        }
+    }
+
+    /// Reads and checks the current page. All its entries are then to come.
+    #[inline]
+    fn enter(&mut self) -> Result<()> {
         if self.page_bytes().is_none() {
             self.read_window()?;
         }
@@ -156,7 +204,7 @@ impl<'a> RunScan<'a> {
         let Range { start, end } = self.page_range;
         let len = (end - start) as usize;
         match &self.window {
-            Window::Loaded(pages) => pages.as_ref()?.get(start as usize..end as usize),
+            Window::Loaded(loaded) => loaded.as_ref()?.bytes.get(start as usize..end as usize),
             Window::Mapped(map) => map.as_ref()?.get((self.run.info.offset + start) as usize, len),
             Window::Read(bytes, offset) => {
                 bytes.get(start.checked_sub(*offset)? as usize..)?.get(..len)
@@ -170,12 +218,13 @@ impl<'a> RunScan<'a> {
     }
 
     fn malformed(&self) -> Error {
-        self.run.damaged(self.page_range.start, "an index page is malformed")
+        self.run.malformed_page(self.page_range.start)
     }
 
     #[inline]
     pub(crate) fn next(&mut self) -> Result<Option<Entry<'_>>> {
-        while !self.finished {
+        debug_assert!(matches!(self.stage, Stage::Running | Stage::Finished), "not started");
+        while self.stage == Stage::Running {
             let index = match self.direction {
                 Direction::Forward => self.remaining.next(),
                 Direction::Backward => self.remaining.next_back(),
@@ -185,15 +234,18 @@ impl<'a> RunScan<'a> {
                 return entry.map(Some).ok_or_else(|| self.malformed());
             }
             match self.next_page() {
-                Some((span, page)) => self.enter(span, page)?,
-                None => self.finished = true,
+                Some((span, page)) => {
+                    self.aim(span, page);
+                    self.enter()?;
+                }
+                None => self.stage = Stage::Finished,
             }
         }
         Ok(None)
     }
 
     fn next_page(&self) -> Option<(usize, u32)> {
-        let spans = self.head.knots.spans();
+        let spans = self.spans();
         match self.direction {
             Direction::Forward if self.page + 1 < spans[self.span].pages => {
                 Some((self.span, self.page + 1))

@@ -111,7 +111,7 @@ impl IndexStore {
         let copy = self.append(run.info, &bytes, &run.order)?;
         copy.head.store(run.head.load_full());
         copy.filter.store(run.filter.load_full());
-        copy.pages.store(run.pages.load_full());
+        copy.loaded.store(run.loaded.load_full());
         Ok(Arc::new(copy))
     }
 

@@ -39,7 +39,8 @@ impl Built {
 
 fn versions(run: &Run, from: Gap<'_>, direction: Direction, limit: usize) -> Result<Vec<usize>> {
     let head = run.head()?;
-    let mut scan = RunScan::new(run, &head, from, direction, Access::Point)?;
+    let mut scan = RunScan::new(run, &head, from, direction, Access::Point);
+    scan.start(from)?;
     let mut versions = Vec::new();
     while versions.len() < limit
         && let Some(entry) = scan.next()?
@@ -77,6 +78,12 @@ fn scans_start_at_the_right_entry_in_both_directions() {
             }
             let mut key = keys[rng.usize(..keys.len())].clone();
             key.truncate(if rng.bool() { key.len() } else { rng.usize(..=key.len()) });
+            let mut found = None;
+            run.visit_versions(&key, KeyHash::of(&key), |item| {
+                found.replace(item.version as usize).is_none()
+            })
+            .unwrap();
+            assert_eq!(found, keys.binary_search(&key).ok());
             for gap in [Gap::Before(&key), Gap::After(&key)] {
                 let (before, after) =
                     all.split_at(keys.partition_point(|key| gap.follows_key(&run.order, key)));

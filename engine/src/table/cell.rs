@@ -17,9 +17,12 @@ use std::sync::atomic::{AtomicU8, AtomicU32, AtomicU64};
 
 use parking_lot::{Mutex, RwLock, RwLockReadGuard, RwLockWriteGuard};
 
-use super::dirty::DirtyBuffer;
-use crate::base::{Bounds, KeyOrder};
+use super::dirty::{DirtyBuffer, Search};
+use crate::base::{Bounds, KeyOrder, roll_dice};
 use crate::run::{Run, RunInfo};
+
+/// One read in this many adds this much to the heat.
+const HEAT_STEP: u32 = 16;
 
 #[repr(align(64))]
 pub(crate) struct Cell {
@@ -102,20 +105,33 @@ impl Cell {
         Arc::new(Self { keys, state: RwLock::new(state), turn, requests, heat, wasted_steps })
     }
 
-    /// Locks the cell for a read. Writers only append, so it falls to readers to sort.
+    /// Locks the cell for a read. Writers only append, so it falls to readers to index.
     #[inline]
-    pub(super) fn read_indexed(&self, order: &KeyOrder) -> RwLockReadGuard<'_, CellState> {
-        self.heat.store(self.heat.load(Relaxed).saturating_add(1), Relaxed);
+    pub(super) fn read_indexed(
+        &self,
+        order: &KeyOrder,
+        search: Search,
+    ) -> RwLockReadGuard<'_, CellState> {
+        // Only now and then, or every reader of a hot cell would write to one more cache line.
+        if roll_dice().is_multiple_of(HEAT_STEP) {
+            self.heat.store(self.heat.load(Relaxed).saturating_add(HEAT_STEP), Relaxed);
+        }
         let state = self.state.read();
-        if !state.buffers().any(DirtyBuffer::needs_indexing) {
+        if !state.buffers().any(|buffer| buffer.needs_indexing(search)) {
             return state;
         }
         drop(state);
+        self.index(order, search)
+    }
+
+    #[inline(never)]
+    fn index(&self, order: &KeyOrder, search: Search) -> RwLockReadGuard<'_, CellState> {
         let mut state = self.state.write();
-        state.active.index(order);
-        if let Some(frozen) = state.frozen.as_mut().filter(|frozen| frozen.buffer.needs_indexing())
+        state.active.index(order, search);
+        if let Some(frozen) =
+            state.frozen.as_mut().filter(|frozen| frozen.buffer.needs_indexing(search))
         {
-            Arc::make_mut(&mut frozen.buffer).index(order);
+            Arc::make_mut(&mut frozen.buffer).index(order, search);
         }
         RwLockWriteGuard::downgrade(state)
     }

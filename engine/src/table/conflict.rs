@@ -21,7 +21,7 @@ impl Table {
 
     /// The version below which writes from `since` on have replaced or deleted the key, or 0.
     fn changed_below(&self, key: &[u8], since: u64) -> Result<u64> {
-        self.read_cell(Gap::Before(key), Direction::Forward, |_, state| {
+        self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |_, state| {
             let now = self.context.log.publication.published();
             let by_tombstones = |tombstones: &Tombstones| {
                 let mut below = 0;
@@ -35,7 +35,10 @@ impl Table {
             let by_item = |item: Item<'_>| if item.version >= since { item.version } else { 0 };
             let mut below = 0;
             for buffer in state.buffers() {
-                below = below.max(buffer.newest_below(&self.order, key, now).map_or(0, by_item));
+                buffer.visit_versions(&self.order, key, now, |newest| {
+                    below = below.max(by_item(newest));
+                    false
+                });
                 below = below.max(buffer.tombstones.as_deref().map_or(0, by_tombstones));
             }
             let runs = state.runs.clone();
@@ -45,12 +48,10 @@ impl Table {
                 if run.info.tombstones > 0 {
                     below = below.max(by_tombstones(&run.head()?.tombstones));
                 }
-                if run.may_contain(KeyHash::of(key))? {
-                    run.visit_versions(key, |newest| {
-                        below = below.max(by_item(newest));
-                        false
-                    })?;
-                }
+                run.visit_versions(key, KeyHash::of(key), |newest| {
+                    below = below.max(by_item(newest));
+                    false
+                })?;
             }
             Ok(below)
         })

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::flusher::Requests;
 use super::snapshots::Snapshots;
-use crate::base::{Budget, Health};
+use crate::base::{Budget, Health, Meter};
 use crate::fs::{Dir, FilePool, Pin, Unsynced};
 use crate::log::Log;
 use crate::run::IndexStore;
@@ -22,6 +22,7 @@ pub(crate) struct Context {
     pub snapshots: Snapshots,
     pub requests: Requests,
     pub counters: Counters,
+    pub meter: Meter,
     /// Set if the files are another opener's. Whatever can read them keeps them there.
     pub pin: OnceLock<Pin>,
 }
@@ -36,6 +37,10 @@ pub(crate) struct Counters {
     pub relocated_bytes: AtomicU64,
     pub scanned_bytes: AtomicU64,
     pub reclaimed_bytes: AtomicU64,
+    pub stalls: AtomicU64,
+    pub stalled_nanos: AtomicU64,
+    /// Not a total: what the last census found.
+    pub garbage_bytes: AtomicU64,
 }
 
 impl Context {
@@ -59,6 +64,7 @@ impl Context {
                 options.index_file_size,
                 next_index_file,
             )?,
+            meter: Meter::new(options.count_calls),
             options,
             pool,
             unsynced,

@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use super::{Cell, Table};
-use crate::base::{Direction, Gap};
+use crate::base::{Count, Direction, Gap};
 use crate::fs::Value;
 use crate::log::Log;
-use crate::run::{HeldItem, Item, KeyHash, Kind, Run, Tombstones};
+use crate::run::{HeldItem, Item, KeyHash, Kind, Run, Searched, Tombstones};
 use crate::{Error, Result};
 
 /// The items that make up a key's value for one reader. With neither part, the key is absent.
@@ -42,6 +42,7 @@ pub(super) fn read_item(log: &Log, item: &HeldItem) -> Result<Value> {
 }
 
 /// Goes down through a key's items, layer by layer, until it has the chain.
+#[derive(Default)]
 struct Descent {
     /// Versions from here up are invisible.
     at: u64,
@@ -77,36 +78,44 @@ impl Table {
     /// The key's chain as of `at`, which the caller must have registered, or else as of now.
     #[inline]
     pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
-        self.read_cell(Gap::Before(key), Direction::Forward, |cell, state| {
+        let hash = KeyHash::of(key);
+        self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |cell, state| {
             // Read under the lock, the watermark needs no registering: the flushes that made these
             // layers kept everything that it, or any later one, can see.
             let at = at.unwrap_or_else(|| self.context.log.publication.published());
-            let mut descent =
-                Descent { at, floor: 0, finished: false, wasted_steps: 0, chain: Chain::default() };
+            let mut descent = Descent { at, ..Descent::default() };
+            let is_loaded = state.runs.iter().fold(true, |all, run| run.prefetch(key, hash) && all);
             for buffer in state.buffers() {
                 buffer
                     .tombstones
                     .iter()
                     .for_each(|set| self.pass_tombstones(set, key, &mut descent));
-                let mut bound = at;
-                while !descent.finished
-                    && let Some(item) = buffer.newest_below(&self.order, key, bound)
-                {
-                    descent.visit(item);
-                    bound = item.version;
+                if !descent.finished {
+                    descent.wasted_steps +=
+                        buffer.visit_versions(&self.order, key, at, |item| descent.visit(item));
                 }
             }
-            let runs = (!descent.finished && !state.runs.is_empty()).then(|| state.runs.clone());
+            // Sharing the runs, so as to let go of the cell, costs more than a search in memory.
+            // A run that is evicted at this very moment is read under the lock, which is only slow.
+            let shared = (!descent.finished && !is_loaded).then(|| state.runs.clone());
+            let state = shared.is_none().then_some(state);
+            let runs = shared.as_ref().or(state.as_ref().map(|state| &state.runs));
+            self.descend_runs(runs.map_or(&[], |runs| runs), key, hash, &mut descent)?;
             drop(state);
-            self.descend_runs(runs.as_deref().unwrap_or_default(), key, &mut descent)?;
             self.note_waste(cell, descent.wasted_steps);
             Ok(descent.chain)
         })
     }
 
     #[inline]
-    fn descend_runs(&self, runs: &[Arc<Run>], key: &[u8], descent: &mut Descent) -> Result<()> {
-        let hash = KeyHash::of(key);
+    fn descend_runs(
+        &self,
+        runs: &[Arc<Run>],
+        key: &[u8],
+        hash: KeyHash,
+        descent: &mut Descent,
+    ) -> Result<()> {
+        let (meter, mut refusals) = (&self.context.meter, 0);
         for run in runs {
             if descent.finished || run.info.newest < descent.floor {
                 break;
@@ -114,9 +123,25 @@ impl Table {
             if run.info.tombstones > 0 {
                 self.pass_tombstones(&run.head()?.tombstones, key, descent);
             }
-            if run.info.oldest < descent.at && run.may_contain(hash)? {
-                run.visit_versions(key, |item| descent.visit(item))?;
+            if run.info.oldest >= descent.at {
+                continue;
             }
+            let mut has_key = false;
+            let searched = run.visit_versions(key, hash, |item| {
+                has_key = true;
+                descent.visit(item)
+            })?;
+            match searched {
+                Searched::Filter => refusals += 1,
+                Searched::Memory => meter.add(Count::SearchesInMemory, 1),
+                Searched::File => meter.add(Count::SearchesInFiles, 1),
+            }
+            if searched != Searched::Filter && !has_key {
+                meter.add(Count::SearchesInVain, 1);
+            }
+        }
+        if refusals > 0 {
+            meter.add(Count::FilterRefusals, refusals);
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use super::dirty::SortedEntries;
 use crate::Result;
-use crate::base::{Direction, KeyOrder, head};
+use crate::base::{Direction, Gap, KeyOrder, head};
 use crate::run::{HeldItem, RunScan};
 
 pub(super) enum Layer<'a> {
@@ -57,9 +57,20 @@ impl<'a> Merger<'a> {
         Self { order, direction, sources, queue, key: Vec::new(), items: Vec::new() }
     }
 
-    pub(super) fn add(&mut self, layer: Layer<'a>) -> Result<()> {
+    #[inline]
+    pub(super) fn add(&mut self, layer: Layer<'a>) {
         self.sources.push(Source { layer, key: Vec::new(), head: 0, item: HeldItem::default() });
-        self.advance(self.sources.len() - 1)
+    }
+
+    /// Follows the last `add`. The runs' scans must have been made from this gap.
+    pub(super) fn start(&mut self, from: Gap<'_>) -> Result<()> {
+        for source in 0..self.sources.len() {
+            if let Layer::Run(scan) = &mut self.sources[source].layer {
+                scan.start(from)?;
+            }
+            self.advance(source)?;
+        }
+        Ok(())
     }
 
     /// Moves a source that is not in the queue to its next entry, and queues it if there is one.

@@ -1,7 +1,7 @@
 //! A column family's index: a sorted directory of cells that split, merge and go by themselves.
 //!
 //! Locks are taken in this order: a cell's turn, the table's `reshaping`, a cell's state. Writers
-//! and readers take only a state lock, one at a time, and never touch the disk under it.
+//! and readers take only a state lock, one at a time, and let go of it before they go to the disk.
 
 mod catalog;
 mod cell;
@@ -42,8 +42,8 @@ pub(crate) use snapshots::{Interest, Registration};
 
 use self::cell::CellState;
 use self::directory::Directory;
-use self::dirty::DirtyBuffer;
-use crate::base::{Bounds, Direction, Gap, KeyOrder};
+use self::dirty::{DirtyBuffer, Search};
+use crate::base::{Bounds, Count, Direction, Gap, KeyOrder};
 use crate::log::{Compressor, Location, Record};
 use crate::run::{Item, Tombstone};
 use crate::{Compression, FamilyId, FamilyOptions, Result};
@@ -123,6 +123,7 @@ impl Table {
         let len = record.encoded_len();
         let mut reservation = self.context.log.reserve(len as u64, record.purpose())?;
         self.apply(record, reservation.append(record, len));
+        self.context.meter.add(Count::LogBytes, len as u64);
         reservation.publish(record.sequenced.into())
     }
 
@@ -214,18 +215,25 @@ impl Table {
         }
     }
 
+    /// How one key is found in its dirty buffers.
+    #[inline]
+    fn point_search(&self) -> Search {
+        Search::for_one_key(&self.order)
+    }
+
     /// Hands `read` the cell that a scan from `gap` meets first, locked and ready to be searched.
     #[inline]
     fn read_cell<T>(
         &self,
         gap: Gap<'_>,
         direction: Direction,
+        search: Search,
         read: impl FnOnce(&Arc<Cell>, RwLockReadGuard<'_, CellState>) -> T,
     ) -> T {
         loop {
             let directory = self.directory.load();
             let cell = directory.cell_at(&self.order, gap, direction);
-            let state = cell.read_indexed(&self.order);
+            let state = cell.read_indexed(&self.order, search);
             if !state.retired {
                 return read(cell, state);
             }

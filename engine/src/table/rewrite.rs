@@ -161,7 +161,7 @@ impl Table {
 
         let slots = buffer.sorted_slots(&self.order);
         let mut merger = Merger::new(&self.order, Direction::Forward, inputs.len() + 1);
-        merger.add(Layer::Dirty(SortedEntries { bytes: buffer.entry_bytes(), slots: &slots }))?;
+        merger.add(Layer::Dirty(SortedEntries { bytes: buffer.entry_bytes(), slots: &slots }));
         let (mut entries, mut bytes) = (buffer.count() as u64, buffer.entry_bytes().len() as u64);
         for (run, head) in inputs.iter().zip(&heads) {
             if !retention.hides(run)? {
@@ -171,11 +171,13 @@ impl Table {
                     Gap::Start,
                     Direction::Forward,
                     Access::Bulk(READ_SIZE),
-                )?))?;
+                )));
                 entries += run.info.entries;
                 bytes += run.info.pages_len;
             }
         }
+
+        merger.start(Gap::Start)?;
 
         let expected_len = (bytes / pieces) as usize * 9 / 8 + 2048;
         let mut output = Output {
@@ -259,8 +261,8 @@ impl Output<'_> {
     fn weight_in_older_runs(&self, key: &[u8]) -> Result<u64> {
         let mut weight = 0;
         for run in self.older {
-            if weight == 0 && run.may_contain(KeyHash::of(key))? {
-                run.visit_versions(key, |item| {
+            if weight == 0 {
+                run.visit_versions(key, KeyHash::of(key), |item| {
                     weight = item.weight(key.len());
                     false
                 })?;

@@ -9,6 +9,7 @@ use std::sync::Arc;
 use parking_lot::RwLockReadGuard;
 
 use super::cell::CellState;
+use super::dirty::Search;
 use super::merger::{Layer, Merger};
 use super::{Cell, Table};
 use crate::Result;
@@ -149,7 +150,9 @@ impl Table {
         let stop = if direction == Direction::Forward { bounds.end() } else { bounds.start() };
         let mut scan = Scan { table: self, direction, stop, at, limit, rows, skipped: 0 };
         let mut visit = |from: Gap<'_>| {
-            self.read_cell(from, direction, |cell, state| scan.visit(cell, state, from))
+            self.read_cell(from, direction, Search::Sorted, |cell, state| {
+                scan.visit(cell, state, from)
+            })
         };
         let mut resume = visit(from)?;
         loop {
@@ -172,6 +175,9 @@ impl Scan<'_> {
     ) -> Result<Resume> {
         let (order, direction) = (&self.table.order, self.direction);
         let wanted = (self.limit - self.rows.len() + self.skipped).min(4096);
+        if let Some(key) = from.key() {
+            state.runs.iter().for_each(|run| run.prefetch_for_scan(key));
+        }
         let copy = |buffer: &super::DirtyBuffer| {
             (buffer.extract(order, from, direction, wanted), buffer.tombstones.clone())
         };
@@ -183,16 +189,17 @@ impl Scan<'_> {
         let access = if wanted < 256 { Access::Point } else { Access::Bulk(wanted as u64 * 32) };
         let mut merger = Merger::new(order, direction, dirty.len() + runs.len());
         for (extract, _) in &dirty {
-            merger.add(Layer::Dirty(extract.entries()))?;
+            merger.add(Layer::Dirty(extract.entries()));
         }
         for (run, head) in runs.iter().zip(&heads).filter(|(run, _)| run.info.oldest < self.at) {
-            merger.add(Layer::Run(RunScan::new(run, head, from, direction, access)?))?;
+            merger.add(Layer::Run(RunScan::new(run, head, from, direction, access)));
         }
+        merger.start(from)?;
         let dirty_tombstones = dirty.iter().filter_map(|(_, tombstones)| tombstones.as_deref());
         let all_tombstones = dirty_tombstones.chain(heads.iter().map(|head| &head.tombstones));
         let tombstones: Vec<_> = all_tombstones.filter(|set| set.len() > 0).collect();
         let in_scan_order = |a: &&[u8], b: &&[u8]| direction.apply(order.cmp(a, b));
-        let horizons = dirty.iter().filter_map(|(extract, _)| extract.horizon.as_deref());
+        let horizons = dirty.iter().filter_map(|(extract, _)| extract.horizon());
         let horizon = horizons.min_by(in_scan_order);
 
         let (skipped_before, mut searches) = (self.skipped, 0);

@@ -11,6 +11,7 @@ mod filters;
 mod full_disk;
 mod kill;
 mod limits;
+mod metrics;
 mod model;
 mod opening;
 mod races;

@@ -3,13 +3,18 @@
 use std::sync::Arc;
 
 use super::Unmerged;
-use crate::base::{Direction, Gap, KeyOrder};
+use crate::base::{Call, Direction, Gap, KeyOrder};
 use crate::table::{Chain, Rows, Table};
 use crate::{Bounds, Error, Result, Snapshot, Value};
 
-/// A seek fetches one row. Each batch that is used up makes the next this much longer, up to a limit.
-const BATCH_GROWTH: usize = 8;
+/// A seek fetches one row, and the first step on from there this many. Each later batch is longer
+/// by a factor, up to a limit.
+const FIRST_BATCH: usize = 12;
+const BATCH_GROWTH: usize = 4;
 const MAX_BATCH: usize = 2048;
+
+/// While one row's value is read, that of the row this much later is on its way from memory.
+const PREFETCH_AHEAD: usize = 6;
 
 pub(super) struct Stored {
     pub table: Arc<Table>,
@@ -66,6 +71,15 @@ impl Stored {
 
     pub(super) fn value(&mut self) -> Result<Option<Value>> {
         let Some((key, place)) = self.rows.get(self.index) else { return Ok(None) };
+        let first_due = if self.index == 0 { 1 } else { self.index + PREFETCH_AHEAD };
+        for (_, place) in
+            (first_due..=self.index + PREFETCH_AHEAD).map_while(|index| self.rows.get(index))
+        {
+            place
+                .location()
+                .into_iter()
+                .for_each(|location| self.table.context.log.prefetch(location));
+        }
         let read = || self.table.row_value(key, place, self.snapshot.position());
         if self.index < self.prefetched
             || self.index + 1 == self.rows.len()
@@ -100,16 +114,24 @@ impl Stored {
             return Ok(());
         }
         let Some(key) = self.key().map(Vec::from) else { return Ok(()) };
-        let batch_len = if goes_on { (self.batch_len * BATCH_GROWTH).min(MAX_BATCH) } else { 1 };
-        self.fetch(direction.past(&key), direction, batch_len)
+        let batch_len =
+            if goes_on { (self.batch_len * BATCH_GROWTH).clamp(FIRST_BATCH, MAX_BATCH) } else { 1 };
+        self.fetch(direction.past(&key), direction, batch_len, None)
     }
 
     /// Goes to the first key that a walk from `from` meets.
     pub(super) fn seek(&mut self, from: Gap<'_>, direction: Direction) -> Result<()> {
-        self.fetch(from, direction, 1)
+        self.fetch(from, direction, 1, Some(Call::Seek))
     }
 
-    fn fetch(&mut self, from: Gap<'_>, direction: Direction, batch_len: usize) -> Result<()> {
+    fn fetch(
+        &mut self,
+        from: Gap<'_>,
+        direction: Direction,
+        batch_len: usize,
+        call: Option<Call>,
+    ) -> Result<()> {
+        let _timing = call.and_then(|call| self.table.context.meter.start(call));
         if let Some(refusal) = &self.refusal {
             return Err(Error::clone(refusal));
         }

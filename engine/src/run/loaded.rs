@@ -1,0 +1,111 @@
+//! A run that is wholly in memory.
+//!
+//! Its pages were checked once, when it was loaded. It has a fence for every page, where the knots
+//! only estimate, so a lookup is two waits for memory: filter and fences together, and then the page.
+
+use std::sync::Arc;
+
+use super::filter::Filter;
+use super::knots::{Span, Spot, separator};
+use super::page::Page;
+use super::{Head, Item, KeyHash};
+use crate::base::{Charged, Fences, Gap, KeyOrder, prefetch};
+
+pub(super) struct Loaded {
+    pub filter: Option<Arc<Charged<Filter>>>,
+    pub bytes: Vec<u8>,
+    fences: Fences,
+    /// Stretches of equally long pages, nearly always just one.
+    pub spans: Vec<Span>,
+    /// The number of each one's first page.
+    span_starts: Vec<usize>,
+}
+
+impl Loaded {
+    /// The error is the offset of a malformed page.
+    pub(super) fn new(
+        order: &KeyOrder,
+        head: &Head,
+        filter: Option<Arc<Charged<Filter>>>,
+        bytes: Vec<u8>,
+    ) -> Result<Self, u64> {
+        let (mut keys, mut spans, mut span_starts) = (Vec::new(), Vec::<Span>::new(), Vec::new());
+        let (mut first, mut last) = (Vec::new(), Vec::new());
+        for (number, range) in head.knots.pages().enumerate() {
+            let page = bytes.get(range.start as usize..range.end as usize).and_then(Page::parse);
+            let ends =
+                page.and_then(|page| page.entry(0).zip(page.entry(page.count().checked_sub(1)?)));
+            let (first_entry, last_entry) = ends.ok_or(range.start)?;
+            first_entry.copy_key_to(&mut first);
+            keys.push(separator(order, (number > 0).then_some(&last), &first).to_vec());
+            last_entry.copy_key_to(&mut last);
+
+            let own = Span::starting_with(&range);
+            match spans.last_mut() {
+                Some(span) if span.page_len == own.page_len => span.pages += 1,
+                _ => {
+                    spans.push(own);
+                    span_starts.push(number);
+                }
+            }
+        }
+        let fences = Fences::new(order, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        Ok(Self { filter, bytes, fences, spans, span_starts })
+    }
+
+    /// Without the filter, which is charged by itself.
+    pub(super) fn heap_bytes(&self) -> usize {
+        let spans = self.spans.capacity() * (size_of::<Span>() + size_of::<usize>());
+        self.bytes.capacity() + self.fences.heap_bytes() + spans
+    }
+
+    #[inline]
+    pub(super) fn prefetch_fences(&self, key: &[u8]) {
+        self.fences.prefetch(key);
+    }
+
+    #[inline]
+    pub(super) fn may_contain(&self, key: KeyHash) -> bool {
+        self.filter.as_ref().is_none_or(|filter| filter.may_contain(key))
+    }
+
+    /// The very page that `gap` is in.
+    #[inline]
+    pub(super) fn locate(&self, order: &KeyOrder, gap: Gap<'_>) -> Spot {
+        match self.fences.rank(order, gap).checked_sub(1).map(|number| self.place_of(number)) {
+            Some((span, page)) => Spot::Near { span, page },
+            None => Spot::Start,
+        }
+    }
+
+    #[inline]
+    fn place_of(&self, number: usize) -> (usize, u32) {
+        let span = self.span_starts.partition_point(|&start| start <= number) - 1;
+        (span, (number - self.span_starts[span]) as u32)
+    }
+
+    /// As [`Run::visit_versions`](super::Run::visit_versions). The error is as for [`Self::new`].
+    #[inline]
+    pub(super) fn visit_versions(
+        &self,
+        order: &KeyOrder,
+        key: &[u8],
+        mut visit: impl FnMut(Item<'_>) -> bool,
+    ) -> Result<(), u64> {
+        let gap = Gap::Before(key);
+        for number in self.fences.rank(order, gap).saturating_sub(1)..self.fences.len() {
+            let (span, page) = self.place_of(number);
+            let range = self.spans[span].page(page);
+            let bytes = &self.bytes[range.start as usize..range.end as usize];
+            prefetch(bytes);
+            let page = Page::parse(bytes).ok_or(range.start)?;
+            for index in page.rank(order, gap).ok_or(range.start)?..page.count() {
+                let entry = page.entry(index).ok_or(range.start)?;
+                if !(entry.has_key(order, key) && visit(entry.item)) {
+                    return Ok(());
+                }
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,94 @@
+use std::cmp::{Ordering, Reverse};
+
+use super::*;
+use crate::Comparator;
+use crate::base::{Direction, Gap, test_rng};
+use crate::run::Place;
+
+struct Caseless;
+
+impl Comparator for Caseless {
+    fn name(&self) -> &str {
+        "caseless"
+    }
+
+    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
+        a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase())
+    }
+}
+
+/// Entries arrive far more out of order than real ones do, and readers come at random moments.
+#[test]
+fn lookups_and_extracts_agree_with_a_plain_list() {
+    let mut rng = test_rng();
+    for round in 0..60 {
+        let order = KeyOrder((round % 3 == 0).then(|| Arc::new(Caseless) as _));
+        let (prefix, max_len) = (vec![b'p'; rng.usize(..12)], rng.usize(1..12));
+        let some_key = |rng: &mut fastrand::Rng| {
+            let mut key = if rng.u8(..) > 0 { prefix.clone() } else { Vec::new() };
+            key.extend((0..rng.usize(..max_len)).map(|_| b"\0aAb"[rng.usize(..4)]));
+            key
+        };
+        let mut versions: Vec<u64> = (0..300).collect();
+        versions[50] = versions[49];
+        versions.chunks_mut(12).for_each(|chunk| rng.shuffle(chunk));
+        let (mut buffer, mut list) = (DirtyBuffer::new(&Budget::new(1 << 30)), Vec::new());
+        for version in versions {
+            let key = some_key(&mut rng);
+            buffer.push(&key, Item { version, kind: Kind::Put, place: Place::Inline(&[]) });
+            list.push((key, version));
+            for search in [Search::for_one_key(&order), Search::Sorted] {
+                if rng.u8(..8) == 0 {
+                    buffer.index(&order, search);
+                }
+            }
+            let key = some_key(&mut rng);
+            check_lookup(&buffer, &list, &order, &key, rng.u64(..400));
+            let gaps = [Gap::Start, Gap::Before(&key), Gap::After(&key), Gap::End];
+            let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
+            check_extract(&buffer, &list, &order, gaps[rng.usize(..4)], direction, rng.usize(1..9));
+        }
+    }
+}
+
+type List = [(Vec<u8>, u64)];
+
+fn check_lookup(buffer: &DirtyBuffer, list: &List, order: &KeyOrder, key: &[u8], bound: u64) {
+    let matching =
+        list.iter().filter(|(other, version)| order.cmp(other, key).is_eq() && *version < bound);
+    let mut expected: Vec<_> = matching.map(|&(_, version)| version).collect();
+    expected.sort_by_key(|&version| Reverse(version));
+    expected.dedup();
+    let mut found = Vec::new();
+    buffer.visit_versions(order, key, bound, |item| {
+        found.push(item.version);
+        true
+    });
+    assert_eq!(found, expected);
+}
+
+fn check_extract(
+    buffer: &DirtyBuffer,
+    list: &List,
+    order: &KeyOrder,
+    from: Gap<'_>,
+    direction: Direction,
+    limit: usize,
+) {
+    let extract = buffer.extract(order, from, direction, limit);
+    let SortedEntries { bytes, slots } = extract.entries();
+    let in_order = |a: &[u8], b: &[u8]| direction.apply(order.cmp(a, b)).is_le();
+    assert!(slots.is_sorted_by(|a, b| in_order(a.key(bytes), b.key(bytes))));
+    assert!(slots.len() >= limit || extract.horizon().is_none());
+
+    let is_due = |key: &[u8]| {
+        from.follows_key(order, key) == (direction == Direction::Backward)
+            && extract.horizon().is_none_or(|horizon| in_order(key, horizon))
+    };
+    let mut expected: Vec<_> =
+        list.iter().filter(|(key, _)| is_due(key)).map(|&(_, version)| version).collect();
+    let mut found: Vec<_> = slots.iter().map(|slot| slot.entry(bytes).1.version).collect();
+    expected.sort_unstable();
+    found.sort_unstable();
+    assert_eq!(found, expected);
+}
