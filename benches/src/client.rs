@@ -3,7 +3,6 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::time::Instant;
 
 use anyhow::{Result, bail, ensure};
 
@@ -41,15 +40,6 @@ impl Client {
         crew.each(range, |worker, index| self.put(worker, index, 0))
     }
 
-    /// Runs `writes` and then a sync, which counts towards their time.
-    pub fn synced(&self, writes: impl FnOnce() -> Result<Timed>) -> Result<Timed> {
-        let mut timed = writes()?;
-        let start = Instant::now();
-        self.store.backend.sync()?;
-        timed.elapsed += start.elapsed();
-        Ok(timed)
-    }
-
     /// Gets an entry that was put once.
     pub fn get(&self, index: u64) -> Result<()> {
         let Some(value) = self.store.backend.get(&self.store.family, &self.data.key(index))? else {
@@ -63,12 +53,6 @@ impl Client {
         let index = worker.rng.u64(ABSENT);
         let found = self.store.backend.get(&self.store.family, &self.data.key(index))?.is_some();
         ensure!(!found, "wrong answer: a get found entry {index}, which was never written");
-        Ok(())
-    }
-
-    pub fn exists(&self, index: u64, expected: bool) -> Result<()> {
-        let answer = self.store.backend.exists(&self.store.family, &self.data.key(index))?;
-        ensure!(answer == expected, "wrong answer: exists said {answer} of entry {index}");
         Ok(())
     }
 

@@ -10,8 +10,13 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use fastrand::Rng;
 
+use crate::data::Version;
+use crate::stopwatch::Stopwatch;
+
 /// Indexes that each worker has to itself for new keys.
 const FRESH_PER_WORKER: u64 = 1 << 44;
+/// Long enough that the short keys and values of two workers never share a cache line.
+const BUFFER_LEN: usize = 512;
 const SAMPLE_INTERVAL: Duration = Duration::from_millis(50);
 
 /// One thread's own state, on cache lines of its own.
@@ -19,11 +24,27 @@ const SAMPLE_INTERVAL: Duration = Duration::from_millis(50);
 pub struct Worker {
     pub id: u64,
     pub rng: Rng,
+    /// Where keys are built.
+    pub key: Vec<u8>,
     /// Where values are built.
     pub buffer: Vec<u8>,
     /// The indexes that this worker has appended, far above those of any fill.
     pub appended: Range<u64>,
+    /// How often it has put each of the entries that it overwrites.
+    pub overwrites: Vec<Version>,
+    pub stopwatch: Stopwatch,
 }
+
+impl Worker {
+    /// The index of the entry that [`Self::overwrites`] counts at `slot`. No append reaches it.
+    pub fn overwritten(&self, slot: u64) -> u64 {
+        self.appended.start + FRESH_PER_WORKER / 2 + slot
+    }
+}
+
+/// Keeps a value that threads share off the cache lines of its neighbours.
+#[repr(align(128))]
+pub struct OwnLine<T>(pub T);
 
 /// How much was done, and in what time.
 pub struct Timed {
@@ -38,25 +59,50 @@ impl Timed {
     }
 }
 
-/// A fixed number of workers. The first error of any stops them all, and is returned.
+/// A number of workers. The first error of any stops them all, and is returned.
 pub struct Crew {
     workers: Vec<Worker>,
+    /// How many of the workers take part.
+    active: usize,
+    /// What a profiler calls their threads.
+    name: String,
     rng: Rng,
 }
 
 impl Crew {
     pub fn new(threads: u16, seed: u64) -> Self {
+        let mut crew = Self {
+            workers: Vec::new(),
+            active: 0,
+            name: String::new(),
+            rng: Rng::with_seed(!seed),
+        };
+        crew.assign("worker", threads);
+        crew
+    }
+
+    /// Sets the threads' name and number. A worker that sits out keeps its state.
+    pub fn assign(&mut self, name: &str, threads: u16) {
         let worker = |id| Worker {
             id,
-            rng: Rng::with_seed(seed),
-            buffer: Vec::new(),
+            rng: Rng::with_seed(id),
+            key: Vec::with_capacity(BUFFER_LEN),
+            buffer: Vec::with_capacity(BUFFER_LEN),
             appended: (id + 1) * FRESH_PER_WORKER..(id + 1) * FRESH_PER_WORKER,
+            overwrites: Vec::new(),
+            stopwatch: Stopwatch::default(),
         };
-        Self { workers: (0..threads.into()).map(worker).collect(), rng: Rng::with_seed(!seed) }
+        self.workers.extend((self.workers.len() as u64..threads.into()).map(worker));
+        (self.name, self.active) = (name.into(), threads.into());
     }
 
     pub fn size(&self) -> u64 {
-        self.workers.len() as u64
+        self.active as u64
+    }
+
+    /// The workers that take part.
+    pub fn workers(&mut self) -> &mut [Worker] {
+        &mut self.workers[..self.active]
     }
 
     /// Each worker's [`Worker::appended`].
@@ -72,11 +118,11 @@ impl Crew {
     ) -> Result<Timed> {
         // Taken in chunks, so that workers seldom meet at the counter and still finish together.
         let chunk = ((range.end - range.start) / (self.size() * 128)).clamp(1, 4096);
-        let next = AtomicU64::new(range.start);
+        let next = OwnLine(AtomicU64::new(range.start));
         self.run(None, |worker, stop| {
             let mut done = 0;
             loop {
-                let first = next.fetch_add(chunk, Relaxed);
+                let first = next.0.fetch_add(chunk, Relaxed);
                 if first >= range.end || stop.load(Relaxed) {
                     return Ok(done);
                 }
@@ -127,13 +173,17 @@ impl Crew {
         for worker in &mut self.workers {
             worker.rng = self.rng.fork();
         }
-        let (work, stop) = (&work, &AtomicBool::new(false));
+        let stop = OwnLine(AtomicBool::new(false));
+        let (work, stop) = (&work, &stop.0);
         let start = Instant::now();
         let operations = thread::scope(|scope| {
             let spawn = |worker| {
-                scope.spawn(move || work(worker, stop).inspect_err(|_| stop.store(true, Relaxed)))
+                let work = move || work(worker, stop).inspect_err(|_| stop.store(true, Relaxed));
+                let thread = thread::Builder::new().name(self.name.clone());
+                thread.spawn_scoped(scope, work).inspect_err(|_| stop.store(true, Relaxed))
             };
-            let threads: Vec<_> = self.workers.iter_mut().map(spawn).collect();
+            let threads = self.workers[..self.active].iter_mut().map(spawn);
+            let threads = threads.collect::<Result<Vec<_>, _>>()?;
             if let Some(limit) = limit {
                 while !stop.load(Relaxed) && start.elapsed() < limit {
                     thread::sleep(limit.saturating_sub(start.elapsed()).min(SAMPLE_INTERVAL));
@@ -181,6 +231,7 @@ impl Samples {
     }
 }
 
-fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
+/// Passes a panic on.
+pub fn join<T>(thread: ScopedJoinHandle<'_, T>) -> T {
     thread.join().unwrap_or_else(|panic| resume_unwind(panic))
 }

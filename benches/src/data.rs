@@ -13,8 +13,7 @@ pub const ABSENT: Range<u64> = 1 << 62..1 << 63;
 
 /// Small enough to stay in a core's cache, and large enough that values in one block seldom overlap.
 const POOL_OFFSETS: usize = 256 << 10;
-/// Bounds the memory that the table of probes takes.
-const MAX_PROBES: u64 = 1 << 23;
+const REPEAT_LEN: usize = 50;
 
 pub type Key = [u8; KEY_LEN];
 /// How many times a key has been overwritten.
@@ -43,11 +42,20 @@ impl Dataset {
         Self { group_len: Some(group_len), ..self }
     }
 
+    /// Makes every other stretch of a value repeat the one before, so that LZ4 nearly halves it.
+    pub fn compressible(mut self) -> Self {
+        for pair in self.pool.chunks_exact_mut(2 * REPEAT_LEN) {
+            pair.copy_within(..REPEAT_LEN, REPEAT_LEN);
+        }
+        self
+    }
+
     /// The bytes of key and value in `entries` entries.
     pub fn bytes(&self, entries: u64) -> u64 {
         entries * (KEY_LEN + self.value_len) as u64
     }
 
+    #[inline]
     pub fn key(&self, index: u64) -> Key {
         let hash = self.hash(index);
         let mask = mix(hash);
@@ -65,6 +73,7 @@ impl Dataset {
     }
 
     /// Builds a value in `buffer`.
+    #[inline]
     pub fn value<'a>(&self, index: u64, version: Version, buffer: &'a mut Vec<u8>) -> &'a [u8] {
         let (stamp, body) = self.value_parts(index, version);
         buffer.clear();
@@ -74,35 +83,10 @@ impl Dataset {
     }
 
     /// Whether every byte of `value` is what [`Self::value`] builds.
+    #[inline]
     pub fn is_value(&self, index: u64, version: Version, value: &[u8]) -> bool {
         let (stamp, body) = self.value_parts(index, version);
         value.split_first_chunk() == Some((&stamp, body))
-    }
-
-    /// Points spread over the whole key space, in random order, each with its true predecessor
-    /// among the first `entries` random keys.
-    pub fn probes(&self, entries: u64) -> Vec<Probe> {
-        // Cut the key space into equal slices and probe the end of each. The answer is the greatest
-        // key of that slice or of the nearest earlier one, which takes no sorting to find.
-        let slices = entries.clamp(2, MAX_PROBES).next_power_of_two();
-        let shift = u64::BITS - slices.ilog2();
-        let mut greatest = vec![None; slices as usize];
-        for index in 0..entries {
-            let lead = self.hash(index);
-            let slot = &mut greatest[(lead >> shift) as usize];
-            *slot = Some((lead, index)).max(*slot);
-        }
-        let mut latest = None;
-        let mut probes: Vec<_> = (0..slices)
-            .zip(greatest)
-            .filter_map(|(slice, greatest)| {
-                latest = greatest.or(latest);
-                let lead = slice << shift | ((1 << shift) - 1);
-                latest.map(|(_, predecessor)| Probe { lead, predecessor })
-            })
-            .collect();
-        fastrand::Rng::with_seed(self.salt).shuffle(&mut probes);
-        probes
     }
 
     fn hash(&self, index: u64) -> u64 {
@@ -116,20 +100,8 @@ impl Dataset {
     }
 }
 
-/// Where a reverse seek starts, and the index of the entry that it must find.
-pub struct Probe {
-    lead: u64,
-    pub predecessor: u64,
-}
-
-impl Probe {
-    pub fn key(&self) -> Key {
-        key_of([self.lead, u64::MAX, u64::MAX, u64::MAX])
-    }
-}
-
 /// A permutation of `0..len` that spreads any run of steps evenly over the whole range.
-pub fn scatter(len: u64) -> impl Fn(u64) -> u64 + Sync {
+pub fn scatter(len: u64) -> impl Fn(u64) -> u64 + Send + Sync {
     let mut stride = (len as f64 / 1.618_033_988_749_895) as u64;
     while gcd(stride, len) != 1 {
         stride += 1;
@@ -148,7 +120,7 @@ fn key_of(words: [u64; 4]) -> Key {
 }
 
 /// The SplitMix64 finaliser. It is a bijection, so distinct indexes never share a hash.
-fn mix(mut word: u64) -> u64 {
+pub fn mix(mut word: u64) -> u64 {
     word = (word ^ (word >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     word = (word ^ (word >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     word ^ (word >> 31)
@@ -156,23 +128,7 @@ fn mix(mut word: u64) -> u64 {
 
 #[cfg(test)]
 mod tests {
-    use std::collections::BTreeMap;
-
     use super::*;
-
-    #[test]
-    fn probes_agree_with_a_sorted_map() {
-        let data = Dataset::new(7, 64);
-        for entries in [1, 2, 3, 1000] {
-            let sorted: BTreeMap<_, _> = (0..entries).map(|i| (data.key(i), i)).collect();
-            let probes = data.probes(entries);
-            assert!(probes.len() as u64 > entries / 2);
-            for probe in probes {
-                let (_, &expected) = sorted.range(..=probe.key()).next_back().unwrap();
-                assert_eq!(probe.predecessor, expected);
-            }
-        }
-    }
 
     #[test]
     fn a_change_to_any_byte_is_noticed() {

@@ -80,14 +80,14 @@ impl Lab {
     pub fn spawn<J: Job>(&self, job: &J) -> Result<(ExitStatus, String)> {
         // A file, which unlike a pipe never makes the child wait for a reader.
         let mut output = tempfile::tempfile_in(&self.dir)?;
-        let mut child = Command::new(std::env::current_exe()?)
-            .args(["child", J::NAME, &serde_json::to_string(&(self, job))?])
+        let mut child = self
+            .command(J::NAME, job)?
             .stdout(output.try_clone()?)
             .spawn()
             .context("cannot start the measuring process")?;
         let status = loop {
             let ended = child.try_wait()?;
-            if INTERRUPTED.load(Relaxed) {
+            if is_interrupted() {
                 child.kill()?;
                 child.wait()?;
                 bail!("interrupted");
@@ -102,6 +102,13 @@ impl Lab {
         output.read_to_string(&mut reply)?;
         Ok((status, reply))
     }
+
+    /// The command that starts a child. [`accept`] gives it this lab and `job`.
+    pub fn command(&self, name: &str, job: &impl Serialize) -> Result<Command> {
+        let mut command = Command::new(std::env::current_exe()?);
+        command.args(["child", name, &serde_json::to_string(&(self, job))?]);
+        Ok(command)
+    }
 }
 
 /// Turns Ctrl-C and `kill` into an error from [`Lab::spawn`], so that no database is left behind.
@@ -112,10 +119,19 @@ pub fn catch_interrupts() -> Result<()> {
     Ok(())
 }
 
+pub fn is_interrupted() -> bool {
+    INTERRUPTED.load(Relaxed)
+}
+
+/// The child's side of [`Lab::command`]. From here on it dies with its parent.
+pub fn accept<J: DeserializeOwned>(request: &str) -> Result<(Lab, J)> {
+    set_parent_process_death_signal(Some(Signal::KILL))?;
+    Ok(serde_json::from_str(request)?)
+}
+
 /// The child's side of [`Lab::spawn`].
 pub fn serve<J: Job>(request: &str) -> Result<()> {
-    set_parent_process_death_signal(Some(Signal::KILL))?;
-    let (lab, job): (Lab, J) = serde_json::from_str(request)?;
+    let (lab, job) = accept::<J>(request)?;
     reply(&job.run(&lab)?)
 }
 

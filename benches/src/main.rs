@@ -1,5 +1,5 @@
-//! `tidewal-bench`: Tidewal beside RocksDB and BlobDB, and scenarios for space, memory and
-//! tombstones. The method is in `docs/benchmarks.md`.
+//! `tidewal-bench`: Tidewal beside RocksDB, BlobDB and fjall, and scenarios for space, memory and
+//! tombstones. The method is in `docs/benchmark-method.md`.
 
 mod client;
 mod compare;
@@ -9,30 +9,36 @@ mod flags;
 mod lab;
 mod maps;
 mod page_cache;
+mod present;
 mod report;
 mod scenario;
 mod space;
+mod stopwatch;
 mod store;
 mod system;
 
 use std::io::Write;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result};
 use clap::{Parser, Subcommand};
 
+use crate::compare::plan::Selection;
 use crate::lab::{Job, Lab, serve};
+use crate::present::Output;
 use crate::report::Report;
 use crate::scenario::{cold, delete, epochs, migrate, overwrite, scale, tombstones, typed};
 
-/// Measures Tidewal beside RocksDB and BlobDB, or runs one scenario. Every answer is checked, and a
-/// wrong one fails the run.
+/// Measures Tidewal beside RocksDB, BlobDB and fjall, or runs one scenario. Every answer is checked,
+/// and a wrong one fails the run.
 #[derive(Parser)]
 #[command(version, args_conflicts_with_subcommands = true)]
 struct Cli {
     #[command(subcommand)]
     command: Option<Command>,
     #[command(flatten)]
-    compare: compare::Args,
+    selection: Selection,
+    #[command(flatten)]
+    output: Output,
     #[command(flatten)]
     lab: Lab,
     /// Print the report as JSON
@@ -42,6 +48,8 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Report on the saved results of one or more runs of the A/B
+    Report(present::Args),
     /// Delete most keys: the space that comes back unasked, and what that costs the foreground
     Delete(delete::Args),
     /// Overwrite at random: disk use through the run, and bytes written beside RocksDB
@@ -64,15 +72,18 @@ enum Command {
 }
 
 fn main() -> Result<()> {
-    let Cli { command, compare, lab, json } = Cli::parse();
-    if !matches!(command, Some(Command::Child { .. })) {
+    let Cli { command, selection, output, lab, json } = Cli::parse();
+    if !matches!(command, Some(Command::Child { .. } | Command::Report(_))) {
         lab::catch_interrupts()?;
         if cfg!(debug_assertions) {
-            eprintln!("This is a debug build, which slows Tidewal only. Measure with --release.");
+            eprintln!(
+                "This is a debug build, which slows Tidewal and fjall only. Measure with --release."
+            );
         }
     }
     let tables = match command {
-        None => compare::run(&compare, &lab)?,
+        None => return print(&present::text(&compare::run(&selection, &lab, &output)?, json)?),
+        Some(Command::Report(args)) => return print(&present::text(&present::run(&args)?, json)?),
         Some(Command::Delete(args)) => vec![delete::run(&args, &lab)?],
         Some(Command::Overwrite(args)) => vec![overwrite::run(&args, &lab)?],
         Some(Command::Epochs(args)) => vec![epochs::run(&args, &lab)?],
@@ -84,13 +95,15 @@ fn main() -> Result<()> {
         Some(Command::Child { job, request }) => return run_child(&job, &request),
     };
     let report = Report { threads: lab.threads, cores: system::cores(), seed: lab.seed, tables };
-    let text = if json { serde_json::to_string_pretty(&report)? } else { report.to_string() };
+    print(&if json { serde_json::to_string_pretty(&report)? } else { report.to_string() })
+}
+
+fn print(text: &str) -> Result<()> {
     Ok(writeln!(std::io::stdout(), "{text}")?)
 }
 
 fn run_child(job: &str, request: &str) -> Result<()> {
     match job {
-        compare::Trial::NAME => serve::<compare::Trial>(request),
         delete::Trial::NAME => serve::<delete::Trial>(request),
         overwrite::Trial::NAME => serve::<overwrite::Trial>(request),
         epochs::Args::NAME => serve::<epochs::Args>(request),
@@ -101,6 +114,7 @@ fn run_child(job: &str, request: &str) -> Result<()> {
         scale::Load::NAME => serve::<scale::Load>(request),
         scale::Crash::NAME => serve::<scale::Crash>(request),
         scale::Reopen::NAME => serve::<scale::Reopen>(request),
-        _ => bail!("there is no job named {job}"),
+        _ => compare::run_child(job, request)
+            .with_context(|| format!("there is no job named {job}"))?,
     }
 }

@@ -1,10 +1,12 @@
-//! Empties the page cache of one database, which unlike `drop_caches` needs no privilege.
+//! Empties or fills the page cache of one database. Unlike `drop_caches`, that needs no privilege.
 
 use std::fs::File;
+use std::io::{ErrorKind, Read};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
 use anyhow::Result;
-use rustix::fs::{Advice, fadvise};
+use rustix::fs::{Advice, OFlags, fadvise};
 use rustix::mm;
 
 use crate::maps::{self, Map};
@@ -22,6 +24,29 @@ pub fn evict(dir: &Path) -> Result<u64> {
         }
     }
     maps::resident_under(dir)
+}
+
+/// Reads the files under `dir` into the page cache.
+pub fn load(dir: &Path) -> Result<()> {
+    let mut chunk = vec![0; 1 << 20];
+    for (path, _) in files_under(dir)? {
+        // Closing RocksDB's empty `LOCK` would release its lock.
+        if !path.ends_with("LOCK")
+            && let Some(mut file) = unless_deleted(File::open(path))?
+        {
+            while file.read(&mut chunk)? > 0 {}
+        }
+    }
+    Ok(())
+}
+
+/// Opens a file to read and write it past the page cache, if its file system allows that.
+pub fn open_uncached(path: &Path) -> Result<Option<File>> {
+    let flags = OFlags::DIRECT.bits().cast_signed();
+    match File::options().read(true).write(true).custom_flags(flags).open(path) {
+        Err(error) if error.kind() == ErrorKind::InvalidInput => Ok(None),
+        opened => Ok(Some(opened?)),
+    }
 }
 
 /// `fadvise` passes over mapped pages. A failure here shows in what [`evict`] returns.

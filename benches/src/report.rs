@@ -1,4 +1,4 @@
-//! Results, as text for people and as JSON for programs. Both come from the same tables.
+//! A scenario's results, as text for people and as JSON for programs. Both come from the same tables.
 
 use std::fmt;
 
@@ -26,13 +26,11 @@ pub struct Row {
     name: String,
     unit: Unit,
     values: Vec<Option<f64>>,
-    /// The first value over the best of the others.
-    ratio: Option<f64>,
     target: Option<Target>,
     met: Option<bool>,
 }
 
-#[derive(Clone, Copy, Serialize, Deserialize)]
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Unit {
     PerSecond,
@@ -59,16 +57,7 @@ impl Row {
         values: impl IntoIterator<Item = V>,
     ) -> Self {
         let values = values.into_iter().map(Into::into).collect();
-        Self { name: name.into(), unit, values, ratio: None, target: None, met: None }
-    }
-
-    /// Adds the first value's ratio to the best of the others, as `better` picks it.
-    pub fn against_best(mut self, better: fn(f64, f64) -> f64) -> Self {
-        if let [Some(first), others @ ..] = &self.values[..] {
-            let best = others.iter().flatten().copied().reduce(better);
-            self.ratio = best.map(|best| first / best);
-        }
-        self
+        Self { name: name.into(), unit, values, target: None, met: None }
     }
 
     /// Holds the first value to `target`, if there is one.
@@ -87,7 +76,6 @@ impl Row {
         let mut cells = vec![self.name.clone()];
         cells.extend(self.values.iter().copied().map(show));
         cells.resize(1 + columns, String::new());
-        cells.push(self.ratio.map_or(String::new(), |ratio| Unit::Times.show(ratio)));
         cells.push(match self.target {
             Some(Target::AtMost(limit)) => format!("at most {}", self.unit.show(limit)),
             Some(Target::Under(limit)) => format!("under {}", self.unit.show(limit)),
@@ -108,12 +96,14 @@ impl Unit {
         const KIB: f64 = 1024.0;
         match self {
             Self::PerSecond if value < 1e4 => format!("{value:.0}/s"),
+            Self::PerSecond if value < 1e5 => format!("{:.1}k/s", value / 1e3),
             Self::PerSecond => format!("{:.0}k/s", value / 1e3),
             Self::Bytes if value < KIB => format!("{value:.0} B"),
             Self::Bytes if value < KIB.powi(2) => format!("{:.1} KiB", value / KIB),
             Self::Bytes if value < KIB.powi(3) => format!("{:.1} MiB", value / KIB.powi(2)),
             Self::Bytes => format!("{:.2} GiB", value / KIB.powi(3)),
-            Self::Seconds if value < 1e-5 => format!("{:.0} ns", value * 1e9),
+            Self::Seconds if value < 1e-6 => format!("{:.0} ns", value * 1e9),
+            Self::Seconds if value < 1e-3 => format!("{:.1} µs", value * 1e6),
             Self::Seconds if value < 0.1 => format!("{:.2} ms", value * 1e3),
             Self::Seconds => format!("{value:.2} s"),
             Self::Times => format!("{value:.2}x"),
@@ -127,13 +117,13 @@ impl fmt::Display for Table {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut header = vec![String::new()];
         header.extend_from_slice(&self.columns);
-        header.extend(["ratio", "target", ""].map(String::from));
+        header.extend(["target", ""].map(String::from));
         let mut lines = vec![header];
         lines.extend(self.rows.iter().map(|row| row.cells(self.columns.len())));
         // A column that no row uses is left out.
         let widths: Vec<_> = (0..lines[0].len())
             .map(|at| {
-                let widest = lines[1..].iter().map(|cells| cells[at].len()).max();
+                let widest = lines[1..].iter().map(|cells| cells[at].chars().count()).max();
                 widest.filter(|&width| width > 0).map(|width| width.max(lines[0][at].len()))
             })
             .collect();
@@ -169,10 +159,10 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_table_shows_ratios_gaps_and_verdicts() {
+    fn a_table_shows_gaps_and_verdicts() {
         let rows = vec![
-            Row::new("get", Unit::PerSecond, [9e5, 1e5, 3e5]).against_best(f64::max),
-            Row::new("written", Unit::Times, [Some(1.0), None, Some(4.0)]).against_best(f64::min),
+            Row::new("get", Unit::PerSecond, [9e5, 1e5, 3e5]),
+            Row::new("written", Unit::Times, [Some(1.0), None, Some(4.0)]),
             Row::new("open", Unit::Seconds, [1.0]).aiming(Target::Under(1.0)),
             Row::new("heap", Unit::Bytes, [2048.0]).aiming(Target::AtMost(2048.0)),
             Row::new("reads", Unit::Count, [None]).aiming(Target::AtMost(2.0)),
@@ -184,12 +174,12 @@ mod tests {
         };
         let expected = "\
 Title
-                  a        b        c   ratio            target
-  get        900k/s   100k/s   300k/s   3.00x
-  written     1.00x      n/a    4.00x   0.25x
-  open       1.00 s                                under 1.00 s   MISSED
-  heap      2.0 KiB                             at most 2.0 KiB      met
-  reads         n/a                               at most 2.000
+                  a        b        c            target
+  get        900k/s   100k/s   300k/s
+  written     1.00x      n/a    4.00x
+  open       1.00 s                        under 1.00 s   MISSED
+  heap      2.0 KiB                     at most 2.0 KiB      met
+  reads         n/a                       at most 2.000
 ";
         assert_eq!(table.to_string(), expected);
     }

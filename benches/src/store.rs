@@ -14,6 +14,11 @@ use tidewal_migrate::RocksStore;
 use crate::lab::Lab;
 use crate::system::{self, Meter};
 
+pub const CACHE_BYTES: usize = 1 << 30;
+pub const MEMTABLE_BYTES: usize = 256 << 20;
+/// The shortest value that an engine with blob files keeps there.
+pub const MIN_BLOB_LEN: u32 = 256;
+
 #[derive(Clone, Copy, PartialEq, ValueEnum, Serialize, Deserialize)]
 #[value(rename_all = "lower")]
 pub enum Engine {
@@ -37,14 +42,17 @@ impl Engine {
         let backend: Arc<dyn Backend> = match self {
             Self::Tidewal => open_tidewal(&lab.dir, |_| ())?,
             Self::RocksDb => open_rocksdb(&lab.dir, |_| ())?,
-            Self::BlobDb => open_rocksdb(&lab.dir, |options| {
-                options.set_enable_blob_files(true);
-                options.set_min_blob_size(256);
-                options.set_enable_blob_gc(true);
-            })?,
+            Self::BlobDb => open_rocksdb(&lab.dir, use_blobs)?,
         };
         workload.run(Store::new(backend)?, lab, meter)
     }
+}
+
+/// What makes RocksDB BlobDB.
+pub fn use_blobs(options: &mut tidewal_migrate::rocksdb::Options) {
+    options.set_enable_blob_files(true);
+    options.set_min_blob_size(MIN_BLOB_LEN.into());
+    options.set_enable_blob_gc(true);
 }
 
 /// Work that can run on any engine.
@@ -68,12 +76,12 @@ macro_rules! opener {
 
             let mut table = BlockBasedOptions::default();
             table.set_bloom_filter(10.0, false);
-            table.set_block_cache(&Cache::new_lru_cache(1 << 30));
+            table.set_block_cache(&Cache::new_lru_cache(CACHE_BYTES));
 
             let mut options = Options::default();
             options.create_if_missing(true);
             options.increase_parallelism(system::cores().try_into()?);
-            options.set_write_buffer_size(256 << 20);
+            options.set_write_buffer_size(MEMTABLE_BYTES);
             options.set_max_write_buffer_number(6);
             options.set_enable_pipelined_write(true);
             options.set_compression_type(DBCompressionType::Lz4);

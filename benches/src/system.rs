@@ -1,4 +1,4 @@
-//! What Linux can tell about this process: its disk traffic and its heap.
+//! What Linux can tell about this process: its disk traffic, its CPU time and its heap.
 
 use std::fs::{self, File};
 use std::os::unix::fs::MetadataExt;
@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use rustix::fs::{major, minor, syncfs};
+use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
 /// The unit of block counts in `stat` and in a device's statistics, whatever its sector size.
@@ -13,6 +14,28 @@ pub const SECTOR: u64 = 512;
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
+}
+
+/// The processor, memory and kernel, in a line.
+pub fn machine() -> String {
+    let [cpus, memory] =
+        ["/proc/cpuinfo", "/proc/meminfo"].map(|path| fs::read_to_string(path).unwrap_or_default());
+    let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
+    let kernel = rustix::system::uname();
+    let kernel = kernel.release().to_string_lossy();
+    format!(
+        "{} cores of {}, {} GiB of memory, Linux {}",
+        cores(),
+        model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()),
+        field(&memory, "MemTotal:").unwrap_or(0) >> 20,
+        kernel.split(['-', '+']).next().unwrap_or_default(),
+    )
+}
+
+/// Seconds that this process has run for, on all its threads, in user and kernel mode.
+pub fn cpu_seconds() -> f64 {
+    let time = clock_gettime(ClockId::ProcessCPUTime);
+    time.tv_sec as f64 + time.tv_nsec as f64 / 1e9
 }
 
 /// Disk traffic. A counter is `None` where the system does not keep it.
@@ -28,6 +51,24 @@ pub struct Traffic {
 }
 
 impl Traffic {
+    /// This process's own counters so far. Reading them syncs nothing.
+    pub fn of_process() -> Self {
+        parse_traffic(&fs::read_to_string("/proc/self/io").unwrap_or_default(), "")
+    }
+
+    pub fn since(&self, start: &Self) -> Self {
+        let since = |counter: fn(&Self) -> Option<u64>| {
+            Some(counter(self)?.saturating_sub(counter(start)?))
+        };
+        Self {
+            process_written: since(|t| t.process_written),
+            process_read: since(|t| t.process_read),
+            device_written: since(|t| t.device_written),
+            device_read: since(|t| t.device_read),
+            device_reads: since(|t| t.device_reads),
+        }
+    }
+
     /// Both counts of the bytes written, by name. Mapped writes can make them differ.
     pub fn written(&self) -> [(&'static str, Option<u64>); 2] {
         [("process", self.process_written), ("device", self.device_written)]
@@ -46,18 +87,10 @@ impl Meter {
     }
 
     pub fn read(&self) -> Result<Traffic> {
-        let now = totals(&self.dir)?;
-        let since = |counter: fn(&Traffic) -> Option<u64>| {
-            Some(counter(&now)?.saturating_sub(counter(&self.start)?))
-        };
-        Ok(Traffic {
-            // A file system with no disk behind it, such as tmpfs, leaves this counter still.
-            process_written: since(|t| t.process_written).filter(|&bytes| bytes > 0),
-            process_read: since(|t| t.process_read),
-            device_written: since(|t| t.device_written),
-            device_read: since(|t| t.device_read),
-            device_reads: since(|t| t.device_reads),
-        })
+        let traffic = totals(&self.dir)?.since(&self.start);
+        // A file system with no disk behind it, such as tmpfs, leaves this counter still.
+        let process_written = traffic.process_written.filter(|&bytes| bytes > 0);
+        Ok(Traffic { process_written, ..traffic })
     }
 }
 
