@@ -10,3 +10,10 @@ for shim in compat/shims/*/; do
     cargo clippy --manifest-path "$shim/Cargo.toml" --target-dir "${CARGO_TARGET_DIR:-target}" \
         --all-features -- -D warnings -D missing-docs
 done
+
+# A user's lockfile may hold any version that our manifests allow, so the oldest must compile.
+newest=compat/shims/0.25
+trap 'rm -f "$newest/Cargo.lock"' EXIT
+RUSTC_BOOTSTRAP=1 cargo generate-lockfile --quiet --manifest-path "$newest/Cargo.toml" -Zminimal-versions
+cargo check --quiet --manifest-path "$newest/Cargo.toml" --target-dir "${CARGO_TARGET_DIR:-target}" \
+    --features serde1

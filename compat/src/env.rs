@@ -27,7 +27,9 @@ impl Env {
     /// A private file system, which starts empty and goes with its last user. Its files are in a
     /// temporary directory, and not on the heap.
     pub fn mem_env() -> Result<Self, Error> {
-        let root = TempDir::with_prefix("tidewal-")
+        let root = tempfile::Builder::new()
+            .prefix("tidewal-")
+            .tempdir()
             .map_err(|error| Error::new(ErrorKind::IOError, error))?;
         Ok(Self { private_root: Some(Arc::new(root)) })
     }
