@@ -23,6 +23,17 @@ impl ReadMap {
         })
     }
 
+    /// Has the pages of a range that are not in memory read together, and not fault by fault. Only
+    /// speed depends on it.
+    pub(super) fn request(&self, offset: usize, len: usize) {
+        /// Linux cuts a request short at the device's read-ahead, which is seldom less than this.
+        const STEP: usize = 128 << 10;
+        let end = offset.saturating_add(len).min(self.0.len());
+        for start in (offset..end).step_by(STEP) {
+            let _ = self.0.advise_range(Advice::WillNeed, start, STEP.min(end - start));
+        }
+    }
+
     /// Bytes whose writer has finished, or `None` if they lie outside the map.
     #[inline]
     pub(crate) fn get(&self, offset: usize, len: usize) -> Option<&[u8]> {

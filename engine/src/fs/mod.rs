@@ -19,7 +19,7 @@ pub(crate) use file::File;
 pub(crate) use map::{ReadMap, WriteMap};
 pub(crate) use names::{FileName, is_foreign};
 pub(crate) use pin::Pin;
-pub(crate) use pool::{FilePool, MAX_MAPPED_READ, StoredFile};
+pub(crate) use pool::{FilePool, StoredFile};
 pub(crate) use remover::Remover;
 pub(crate) use staging::Staging;
 pub(crate) use unsynced::Unsynced;

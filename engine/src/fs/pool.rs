@@ -17,8 +17,11 @@ use crate::{Error, Options, Result};
 /// Linux allows a process 65,530 maps, and a node opens several databases.
 const MAX_MAPS: usize = 4096;
 
-/// Longer reads use `pread`: cold, that is one request where a map faults page by page.
-pub(crate) const MAX_MAPPED_READ: usize = 16 << 10;
+/// A longer read is slow even from memory, so its time says nothing about the disk.
+const MAX_SHORT_READ: usize = 16 << 10;
+
+/// Longer reads use `pread`, beside whose copying a system call is nothing.
+const MAX_MAPPED_READ: usize = 1 << 20;
 
 pub(crate) struct FilePool {
     dir: Dir,
@@ -29,8 +32,8 @@ pub(crate) struct FilePool {
     least_mappable_rank: AtomicU64,
     next_rank: AtomicU64,
     is_closed: AtomicBool,
-    /// Of segments, and of index files.
-    warmth: [Warmth; 2],
+    segment_warmth: Warmth,
+    index_warmth: Warmth,
 }
 
 #[derive(Default)]
@@ -52,7 +55,8 @@ impl FilePool {
             least_mappable_rank: AtomicU64::new(0),
             next_rank: AtomicU64::new(0),
             is_closed: AtomicBool::new(false),
-            warmth: Default::default(),
+            segment_warmth: Warmth::default(),
+            index_warmth: Warmth::default(),
         })
     }
 
@@ -94,6 +98,12 @@ impl FilePool {
             size: AtomicU64::new(size),
             map: ArcSwapOption::empty(),
         })
+    }
+
+    /// Whether reads of index files have been waiting for the disk.
+    #[inline]
+    pub(crate) fn is_index_cold(&self) -> bool {
+        self.index_warmth.is_cold()
     }
 
     pub(crate) fn mapped_bytes(&self) -> u64 {
@@ -180,13 +190,16 @@ impl StoredFile {
 
     #[inline]
     fn warmth(&self) -> &Warmth {
-        &self.pool.warmth[usize::from(matches!(self.name, FileName::Index(_)))]
+        match self.name {
+            FileName::Index(_) => &self.pool.index_warmth,
+            _ => &self.pool.segment_warmth,
+        }
     }
 
-    /// Runs a short read of this file, and learns from it whether maps are the better way.
+    /// Runs a read of `len` bytes of this file, and learns from it whether maps are the better way.
     #[inline]
-    pub(crate) fn observe<T>(&self, read: impl FnOnce() -> T) -> T {
-        self.warmth().observe(read)
+    pub(crate) fn observe<T>(&self, len: usize, read: impl FnOnce() -> T) -> T {
+        self.warmth().observe(len <= MAX_SHORT_READ, read)
     }
 
     /// The file's map, if the budget allows it one and reads are finding their pages in memory.
@@ -206,13 +219,17 @@ impl StoredFile {
         map
     }
 
-    /// The range without a copy, if the file is mapped and the range is short.
+    /// The range without a copy, if the file is mapped and the range is not very long.
     #[inline]
     pub(crate) fn read_mapped(self: &Arc<Self>, offset: u64, len: usize) -> Option<Value> {
         if len > MAX_MAPPED_READ {
             return None;
         }
-        Value::mapped(Guard::into_inner(self.map())?, offset as usize, len)
+        let map = Guard::into_inner(self.map())?;
+        if len > MAX_SHORT_READ {
+            map.request(offset as usize, len);
+        }
+        Value::mapped(map, offset as usize, len)
     }
 
     pub(crate) fn read(&self, offset: u64, len: usize) -> Result<Vec<u8>> {

@@ -11,7 +11,7 @@ use std::time::{Duration, Instant};
 pub(crate) const SLOW_READ: Duration = Duration::from_micros(25);
 
 /// While reads are warm, one in this many is timed. Odd, since reads come in pairs.
-const SAMPLE_EVERY: u8 = 17;
+const SAMPLE_EVERY: u8 = 37;
 
 /// A slow read adds this to the score and a quick one takes 1 away, so about one slow read in this
 /// many keeps it up. One alone is not believed: the thread may have been put aside.
@@ -28,13 +28,14 @@ impl Warmth {
         self.0.load(Relaxed) >= COLD_SCORE
     }
 
-    /// Runs a read, which must touch the bytes that it reads.
+    /// Runs a read, which must touch the bytes that it reads. Only a short one is timed.
     #[inline]
-    pub(super) fn observe<T>(&self, read: impl FnOnce() -> T) -> T {
+    pub(super) fn observe<T>(&self, is_short: bool, read: impl FnOnce() -> T) -> T {
         thread_local!(static READS: Cell<u8> = const { Cell::new(0) });
         let score = self.0.load(Relaxed);
         READS.set(READS.get().wrapping_add(1));
-        let started = (score > 0 || READS.get().is_multiple_of(SAMPLE_EVERY)).then(Instant::now);
+        let is_due = score > 0 || READS.get().is_multiple_of(SAMPLE_EVERY);
+        let started = (is_short && is_due).then(Instant::now);
         let result = read();
         let next = match started {
             Some(started) if started.elapsed() >= SLOW_READ => (score + SLOW_SCORE).min(MAX_SCORE),

@@ -6,7 +6,7 @@ use super::compression::decompress;
 use super::{Log, Record, RecordKind};
 use crate::base::codec::unseal;
 use crate::base::prefetch;
-use crate::fs::{MAX_MAPPED_READ, SLOW_READ, StoredFile, Value};
+use crate::fs::{SLOW_READ, StoredFile, Value};
 use crate::{Error, Result};
 
 /// Records requested at once, which is enough to fill a device's queue, and the bytes of each.
@@ -41,16 +41,10 @@ impl Log {
         match file.read_mapped(offset, len) {
             Some(bytes) => {
                 prefetch(&bytes);
-                file.observe(|| value_of(bytes))
+                file.observe(len, || value_of(bytes))
             }
             None => self.cache.get_or_read(location.position, || {
-                // A long read is slow even from memory, and says nothing about the short ones.
-                let read = || file.read(offset, len);
-                value_of(Value::owned(if len <= MAX_MAPPED_READ {
-                    file.observe(read)
-                } else {
-                    read()
-                }?))
+                value_of(Value::owned(file.observe(len, || file.read(offset, len))?))
             }),
         }
     }

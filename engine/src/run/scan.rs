@@ -110,7 +110,10 @@ impl<'a> RunScan<'a> {
             (Stage::Running | Stage::Finished, ..) => return Ok(()),
             (Stage::AtEnd, ..) => self.enter()?,
             (_, Window::Loaded(_), _) | (_, _, Access::Bulk(_)) => self.settle(from)?,
-            _ => self.run.file.observe(|| self.settle(from))?,
+            _ => self
+                .run
+                .file
+                .observe(self.spans()[self.span].page_len as usize, || self.settle(from))?,
         }
         self.stage = Stage::Running;
         Ok(())

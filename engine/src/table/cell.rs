@@ -105,6 +105,11 @@ impl Cell {
         Arc::new(Self { keys, state: RwLock::new(state), turn, requests, heat, wasted_steps })
     }
 
+    #[inline]
+    pub(super) fn add_heat(&self, reads: u32) {
+        self.heat.store(self.heat.load(Relaxed).saturating_add(reads), Relaxed);
+    }
+
     /// Locks the cell for a read. Writers only append, so it falls to readers to index.
     #[inline]
     pub(super) fn read_indexed(
@@ -114,7 +119,7 @@ impl Cell {
     ) -> RwLockReadGuard<'_, CellState> {
         // Only now and then, or every reader of a hot cell would write to one more cache line.
         if roll_dice().is_multiple_of(HEAT_STEP) {
-            self.heat.store(self.heat.load(Relaxed).saturating_add(HEAT_STEP), Relaxed);
+            self.add_heat(HEAT_STEP);
         }
         let state = self.state.read();
         if !state.buffers().any(|buffer| buffer.needs_indexing(search)) {

@@ -35,9 +35,12 @@ impl Table {
             let by_item = |item: Item<'_>| if item.version >= since { item.version } else { 0 };
             let mut below = 0;
             for buffer in state.buffers() {
-                buffer.visit_versions(&self.order, key, now, |newest| {
-                    below = below.max(by_item(newest));
-                    false
+                buffer.visit_versions(&self.order, key, |item| {
+                    let is_published = item.version < now;
+                    if is_published {
+                        below = below.max(by_item(item));
+                    }
+                    !is_published
                 });
                 below = below.max(buffer.tombstones.as_deref().map_or(0, by_tombstones));
             }

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::dirty::DirtyBuffer;
 use super::{Cell, Table};
 use crate::base::{Count, Direction, Gap};
 use crate::fs::Value;
@@ -44,11 +45,13 @@ pub(super) fn read_item(log: &Log, item: &HeldItem) -> Result<Value> {
 /// Goes down through a key's items, layer by layer, until it has the chain.
 #[derive(Default)]
 struct Descent {
-    /// Versions from here up are invisible.
-    at: u64,
+    /// Versions from here up are invisible. `None` is now, for as long as nothing has turned up that
+    /// might be unpublished. Whatever is in a run is published.
+    at: Option<u64>,
     /// Versions below this are deleted by a range.
     floor: u64,
     finished: bool,
+    has_read_files: bool,
     /// Work that a merge of the cell would have saved.
     wasted_steps: u64,
     chain: Chain,
@@ -59,7 +62,7 @@ impl Descent {
     #[inline]
     fn visit(&mut self, item: Item<'_>) -> bool {
         match item.kind {
-            _ if item.version >= self.at => {}
+            _ if self.at.is_some_and(|at| item.version >= at) => {}
             _ if item.version < self.floor => self.finished = true,
             Kind::Merge => {
                 self.chain.operands.push(item.into());
@@ -80,21 +83,10 @@ impl Table {
     pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
         let hash = KeyHash::of(key);
         self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |cell, state| {
-            // Read under the lock, the watermark needs no registering: the flushes that made these
-            // layers kept everything that it, or any later one, can see.
-            let at = at.unwrap_or_else(|| self.context.log.publication.published());
             let mut descent = Descent { at, ..Descent::default() };
-            let is_loaded = state.runs.iter().fold(true, |all, run| run.prefetch(key, hash) && all);
-            for buffer in state.buffers() {
-                buffer
-                    .tombstones
-                    .iter()
-                    .for_each(|set| self.pass_tombstones(set, key, &mut descent));
-                if !descent.finished {
-                    descent.wasted_steps +=
-                        buffer.visit_versions(&self.order, key, at, |item| descent.visit(item));
-                }
-            }
+            let mut is_loaded = true;
+            state.runs.iter().for_each(|run| is_loaded &= run.prefetch(key, hash));
+            state.buffers().for_each(|buffer| self.descend_buffer(buffer, key, &mut descent));
             // Sharing the runs, so as to let go of the cell, costs more than a search in memory.
             // A run that is evicted at this very moment is read under the lock, which is only slow.
             let shared = (!descent.finished && !is_loaded).then(|| state.runs.clone());
@@ -102,9 +94,31 @@ impl Table {
             let runs = shared.as_ref().or(state.as_ref().map(|state| &state.runs));
             self.descend_runs(runs.map_or(&[], |runs| runs), key, hash, &mut descent)?;
             drop(state);
+            if descent.has_read_files {
+                self.note_file_read(cell);
+            }
             self.note_waste(cell, descent.wasted_steps);
             Ok(descent.chain)
         })
+    }
+
+    /// The caller holds the cell's lock. Read under that, the watermark needs no registering: the
+    /// flushes that made these layers kept everything that it, or any later one, can see. It is read
+    /// only if it matters, since every write takes its cache line away.
+    #[inline]
+    fn descend_buffer(&self, buffer: &DirtyBuffer, key: &[u8], descent: &mut Descent) {
+        let now = || self.context.log.publication.published();
+        if let Some(tombstones) = &buffer.tombstones {
+            descent.at.get_or_insert_with(now);
+            self.pass_tombstones(tombstones, key, descent);
+        }
+        if !descent.finished {
+            buffer.visit_versions(&self.order, key, |item| {
+                let is_too_new = item.version >= *descent.at.get_or_insert_with(now);
+                descent.wasted_steps += u64::from(is_too_new);
+                descent.visit(item)
+            });
+        }
     }
 
     #[inline]
@@ -123,7 +137,7 @@ impl Table {
             if run.info.tombstones > 0 {
                 self.pass_tombstones(&run.head()?.tombstones, key, descent);
             }
-            if run.info.oldest >= descent.at {
+            if descent.at.is_some_and(|at| run.info.oldest >= at) {
                 continue;
             }
             let mut has_key = false;
@@ -136,6 +150,7 @@ impl Table {
                 Searched::Memory => meter.add(Count::SearchesInMemory, 1),
                 Searched::File => meter.add(Count::SearchesInFiles, 1),
             }
+            descent.has_read_files |= searched == Searched::File;
             if searched != Searched::Filter && !has_key {
                 meter.add(Count::SearchesInVain, 1);
             }
@@ -147,7 +162,8 @@ impl Table {
     }
 
     fn pass_tombstones(&self, tombstones: &Tombstones, key: &[u8], descent: &mut Descent) {
-        descent.floor = descent.floor.max(tombstones.floor(&self.order, key, descent.at));
+        let at = descent.at.unwrap_or(u64::MAX);
+        descent.floor = descent.floor.max(tombstones.floor(&self.order, key, at));
         descent.wasted_steps += u64::from((tombstones.len() + 1).ilog2());
     }
 

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use super::{Catalog, Context};
+use super::{Catalog, Cell, Context, Table};
 use crate::base::Priority;
 use crate::run::Run;
 
@@ -16,6 +16,19 @@ const DISPLACES: f64 = 4.0;
 
 /// Bytes loaded in one round, which keeps a round short.
 const MAX_LOAD: u64 = 256 << 20;
+
+/// A read that waits for the disk counts as this many more.
+const COLD_READ: u32 = 8;
+
+impl Table {
+    /// Follows a read that may have gone to the cell's files.
+    #[inline]
+    pub(super) fn note_file_read(&self, cell: &Cell) {
+        if self.context.pool.is_index_cold() {
+            cell.add_heat(COLD_READ);
+        }
+    }
+}
 
 /// One round of loading and evicting. It also lets each cell's heat decay.
 pub(crate) fn balance_memory(context: &Context, catalog: &Catalog) {

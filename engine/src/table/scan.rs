@@ -195,6 +195,9 @@ impl Scan<'_> {
             merger.add(Layer::Run(RunScan::new(run, head, from, direction, access)));
         }
         merger.start(from)?;
+        if !runs.is_empty() {
+            self.table.note_file_read(cell);
+        }
         let dirty_tombstones = dirty.iter().filter_map(|(_, tombstones)| tombstones.as_deref());
         let all_tombstones = dirty_tombstones.chain(heads.iter().map(|head| &head.tombstones));
         let tombstones: Vec<_> = all_tombstones.filter(|set| set.len() > 0).collect();

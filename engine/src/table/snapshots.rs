@@ -13,7 +13,9 @@ const SHARDS: usize = 16;
 
 /// Sharded by thread, because every cursor registers here.
 #[derive(Default)]
-pub(crate) struct Snapshots([Padded<Mutex<Vec<(u64, Interest)>>>; SHARDS]);
+pub(crate) struct Snapshots([Padded<Shard>; SHARDS]);
+
+type Shard = Mutex<Vec<(u64, Interest)>>;
 
 /// What a reader needs kept.
 #[derive(Clone, Copy, PartialEq, Eq)]

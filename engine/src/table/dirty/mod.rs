@@ -155,29 +155,20 @@ impl DirtyBuffer {
         index.slots
     }
 
-    /// Shows `visit` the key's items with a version below `bound`, newest first, for as long as it
-    /// returns true. Returns how many newer ones it had to step over.
+    /// Shows `visit` the key's items, published or not, newest first, for as long as it returns true.
     #[inline]
     pub(super) fn visit_versions(
         &self,
         order: &KeyOrder,
         key: &[u8],
-        bound: u64,
         visit: impl FnMut(Item<'_>) -> bool,
-    ) -> u64 {
+    ) {
         let bytes = &self.entries[..];
         match Search::for_one_key(order) {
             Search::Hashed => {
                 let unindexed = &bytes[self.hashed.indexed_bytes..];
                 prefetch(unindexed);
-                visit_newest_first(
-                    self.hashed.versions(bytes, key),
-                    unindexed,
-                    order,
-                    key,
-                    bound,
-                    visit,
-                )
+                visit_newest_first(self.hashed.versions(bytes, key), unindexed, order, key, visit);
             }
             Search::Sorted => {
                 let unindexed = &bytes[self.sorted.indexed_bytes..];
@@ -186,38 +177,38 @@ impl DirtyBuffer {
                     unindexed,
                     order,
                     key,
-                    bound,
                     visit,
-                )
+                );
             }
         }
     }
 }
 
 /// Merges a key's `indexed` items with those among the `unindexed` entries, which are in no order.
+/// Each version is shown once, though repair can leave two entries of it.
 #[inline]
 fn visit_newest_first<'a>(
-    indexed: impl Iterator<Item = Item<'a>>,
+    mut indexed: impl Iterator<Item = Item<'a>>,
     unindexed: &'a [u8],
     order: &KeyOrder,
     key: &[u8],
-    mut bound: u64,
     mut visit: impl FnMut(Item<'_>) -> bool,
-) -> u64 {
-    let (mut indexed, mut too_new) = (indexed.peekable(), 0);
-    loop {
-        // Each time, since repair can leave two entries of one version.
-        while indexed.next_if(|item| item.version >= bound).is_some() {
-            too_new += 1;
-        }
-        let recent = entries_from(unindexed, 0)
-            .filter(|(_, other, item)| item.version < bound && order.cmp(other, key).is_eq())
+) {
+    let newest_unindexed = |below: u64| {
+        entries_from(unindexed, 0)
+            .filter(|(_, other, item)| item.version < below && order.cmp(other, key).is_eq())
             .map(|(_, _, item)| item)
-            .max_by_key(|item| item.version);
-        let newest_recent = recent.map(|item| item.version);
-        match indexed.next_if(|item| Some(item.version) >= newest_recent).or(recent) {
-            Some(item) if visit(item) => bound = item.version,
-            _ => return too_new,
+            .max_by_key(|item| item.version)
+    };
+    let (mut listed, mut recent) = (indexed.next(), newest_unindexed(u64::MAX));
+    while let Some(item) = listed.into_iter().chain(recent).max_by_key(|item| item.version)
+        && visit(item)
+    {
+        if listed.is_some_and(|listed| listed.version == item.version) {
+            listed = indexed.find(|next| next.version < item.version);
+        }
+        if recent.is_some_and(|recent| recent.version == item.version) {
+            recent = newest_unindexed(item.version);
         }
     }
 }

@@ -43,7 +43,7 @@ fn lookups_and_extracts_agree_with_a_plain_list() {
                 }
             }
             let key = some_key(&mut rng);
-            check_lookup(&buffer, &list, &order, &key, rng.u64(..400));
+            check_lookup(&buffer, &list, &order, &key);
             let gaps = [Gap::Start, Gap::Before(&key), Gap::After(&key), Gap::End];
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
             check_extract(&buffer, &list, &order, gaps[rng.usize(..4)], direction, rng.usize(1..9));
@@ -53,14 +53,13 @@ fn lookups_and_extracts_agree_with_a_plain_list() {
 
 type List = [(Vec<u8>, u64)];
 
-fn check_lookup(buffer: &DirtyBuffer, list: &List, order: &KeyOrder, key: &[u8], bound: u64) {
-    let matching =
-        list.iter().filter(|(other, version)| order.cmp(other, key).is_eq() && *version < bound);
+fn check_lookup(buffer: &DirtyBuffer, list: &List, order: &KeyOrder, key: &[u8]) {
+    let matching = list.iter().filter(|(other, _)| order.cmp(other, key).is_eq());
     let mut expected: Vec<_> = matching.map(|&(_, version)| version).collect();
     expected.sort_by_key(|&version| Reverse(version));
     expected.dedup();
     let mut found = Vec::new();
-    buffer.visit_versions(order, key, bound, |item| {
+    buffer.visit_versions(order, key, |item| {
         found.push(item.version);
         true
     });
