@@ -21,6 +21,8 @@ pub struct Options {
     /// Heap bytes that dirty buffers, loaded cells, filters and the value cache share.
     /// 1 GiB by default, and at least 64 KiB.
     pub memory_budget: usize,
+    /// Time between looks for cells to load and to evict. 250 ms by default; a millisecond to a minute.
+    pub residency_interval: Duration,
     /// Bytes in a log segment, the unit in which space is given back. A larger write gets a larger
     /// segment. 64 MiB by default; 4 KiB to 16 GiB.
     pub segment_size: u64,
@@ -63,6 +65,7 @@ impl Default for Options {
             create_missing_families: false,
             require_all_families: false,
             memory_budget: 1 << 30,
+            residency_interval: Duration::from_millis(250),
             segment_size: 64 << 20,
             index_file_size: 32 << 20,
             cell_size: 1 << 20,
@@ -82,6 +85,8 @@ impl Default for Options {
 impl Options {
     pub(crate) fn clamped(mut self) -> Self {
         self.memory_budget = self.memory_budget.max(64 << 10);
+        self.residency_interval =
+            self.residency_interval.clamp(Duration::from_millis(1), Duration::from_secs(60));
         self.segment_size = self.segment_size.clamp(4 << 10, 16 << 30);
         self.index_file_size = self.index_file_size.clamp(4 << 10, 16 << 30);
         self.cell_size = self.cell_size.clamp(256, 1 << 30);

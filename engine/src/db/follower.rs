@@ -7,7 +7,7 @@ use arc_swap::ArcSwap;
 use parking_lot::Mutex;
 
 use super::handles::Handle;
-use super::workers::{self, BALANCE_INTERVAL};
+use super::workers;
 use super::{Family, Snapshot, foreign};
 use crate::base::{KeyOrder, Signal};
 use crate::control::{View, Wanted};
@@ -81,7 +81,8 @@ impl Reader {
                 let view = balanced.view();
                 balance_memory(&view.context, &view.catalog);
                 drop(view);
-                balanced.stop.wait(BALANCE_INTERVAL);
+                let interval = balanced.view().context.options.residency_interval;
+                balanced.stop.wait(interval);
             }
         })?;
         Ok(Self { follower, balancer: Some(balancer) })

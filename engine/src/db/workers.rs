@@ -15,7 +15,9 @@ use crate::{Error, Result};
 
 /// The control file is brought up to date at least this often, and the log synced with it.
 const COMMIT_INTERVAL: Duration = Duration::from_secs(30);
-pub(super) const BALANCE_INTERVAL: Duration = Duration::from_millis(250);
+
+/// A flusher looks at the dirty memory this often, even if no writer has asked.
+const FLUSH_INTERVAL: Duration = Duration::from_millis(250);
 
 /// For threads that are woken whenever they have work.
 const UNTIL_WOKEN: Duration = Duration::from_secs(60);
@@ -51,7 +53,7 @@ impl Workers {
             workers.add(
                 "flush",
                 |shared| &shared.store.context.requests.signal,
-                BALANCE_INTERVAL,
+                FLUSH_INTERVAL,
                 |Shared { store, .. }| {
                     let (context, level) = (&store.context, store.context.budget.flush_level());
                     Ok(serve_requests(context)? || flush_largest(context, &store.catalog, level))
@@ -61,7 +63,7 @@ impl Workers {
         workers.add(
             "memory",
             |shared| &shared.stop,
-            BALANCE_INTERVAL,
+            options.residency_interval,
             |Shared { store, .. }| {
                 balance_memory(&store.context, &store.catalog);
                 Ok(false)

@@ -116,6 +116,20 @@ fn no_write_returns_or_shows_while_an_earlier_one_is_unwritten() {
 }
 
 #[test]
+fn a_range_delete_hides_nothing_until_it_is_published() {
+    let (dir, database, family) = about_to_move();
+    database.flush().unwrap();
+    let (deleted, meanwhile) = interleave(
+        "publishing",
+        || database.delete_range(&family, b"a", b"z"),
+        || get(&database, &family, b"key"),
+    );
+    deleted.unwrap();
+    assert_eq!(meanwhile.unwrap(), [9; 500]);
+    assert_lasts(dir, database, b"key", None);
+}
+
+#[test]
 fn a_flush_waits_for_a_write_that_is_below_its_cut() {
     let (dir, database, family) = about_to_move();
     thread::scope(|scope| {

@@ -28,7 +28,7 @@ impl Warmth {
         self.0.load(Relaxed) >= COLD_SCORE
     }
 
-    /// Runs a read, which must touch the bytes that it reads. Only a short one is timed.
+    /// Runs a read, which must touch the bytes that it reads. Only a short one counts.
     #[inline]
     pub(super) fn observe<T>(&self, is_short: bool, read: impl FnOnce() -> T) -> T {
         thread_local!(static READS: Cell<u8> = const { Cell::new(0) });
@@ -39,7 +39,7 @@ impl Warmth {
         let result = read();
         let next = match started {
             Some(started) if started.elapsed() >= SLOW_READ => (score + SLOW_SCORE).min(MAX_SCORE),
-            _ => score.saturating_sub(1),
+            _ => score.saturating_sub(is_short.into()),
         };
         if next != score {
             self.0.store(next, Relaxed);

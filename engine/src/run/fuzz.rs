@@ -159,10 +159,10 @@ fn check_run(run: &Run, fixture: &Fixture) -> Option<()> {
     let backward = unless_damaged(scan(run, Gap::End, Direction::Backward, Access::Bulk(1500)));
     let stored = entries.iter().flatten().map(|(key, _)| &key[..]);
     let knots = head.knots.key_range().into_iter().flat_map(<[_; 2]>::from);
-    for key in stored.step_by(64).take(4).chain(knots).chain([&b""[..], b"ab", &[0xff; 12]]) {
-        probe(run, key);
-    }
+    let keys = stored.step_by(64).take(4).chain(knots).chain([&b""[..], b"ab", &[0xff; 12]]);
+    keys.clone().for_each(|key| probe(run, key));
     unless_damaged(run.load())?;
+    keys.for_each(|key| probe(run, key));
     let loaded = unless_damaged(scan(run, Gap::Start, Direction::Forward, Access::Point));
     assert_eq!(loaded, entries);
 

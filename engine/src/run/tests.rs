@@ -152,3 +152,58 @@ fn a_flipped_bit_anywhere_is_an_error_that_names_the_file() {
         }
     }
 }
+
+/// Reversed, and blind to case.
+struct Odd;
+
+impl crate::Comparator for Odd {
+    fn name(&self) -> &str {
+        "odd"
+    }
+
+    fn compare(&self, a: &[u8], b: &[u8]) -> std::cmp::Ordering {
+        b.to_ascii_lowercase().cmp(&a.to_ascii_lowercase())
+    }
+}
+
+#[test]
+fn the_versions_of_a_key_are_all_found_across_pages_in_any_order_loaded_or_not() {
+    for order in [KeyOrder::default(), KeyOrder(Some(Arc::new(Odd)))] {
+        let Built { context, temp: _temp, .. } = Built::new(vec![Vec::new()], u64::MAX);
+        let mut keys: Vec<_> = (0..300).map(|n| format!("key{n}").into_bytes()).collect();
+        keys.sort_by(|a, b| order.cmp(a, b));
+        let count_of = |index: usize| if index % 50 == 49 { 500 } else { 1 + index % 3 };
+        let mut builder = RunBuilder::new(&order, 0);
+        for (index, key) in keys.iter().enumerate() {
+            let versions = (0..count_of(index)).rev().map(|n| (1000 * index + n) as u64);
+            builder.push(
+                key,
+                versions.map(|version| Item {
+                    version,
+                    kind: Kind::Put,
+                    place: Place::Inline(b"v"),
+                }),
+            );
+        }
+        let run =
+            builder.finish(Tombstones::default(), &context.log.segments, &context.index, false);
+        let run = run.unwrap().unwrap();
+        for _ in 0..2 {
+            for (index, key) in keys.iter().enumerate() {
+                let key = &if order.is_bytewise() { key.clone() } else { key.to_ascii_uppercase() };
+                let oldest_first: Vec<_> = (0..count_of(index)).map(|n| 1000 * index + n).collect();
+                let mut found = Vec::new();
+                let note = |item: Item<'_>| {
+                    found.insert(0, item.version as usize);
+                    true
+                };
+                run.visit_versions(key, KeyHash::of(key), note).unwrap();
+                let scan = |gap, direction| versions(&run, gap, direction, found.len()).unwrap();
+                assert_eq!(found, oldest_first);
+                assert_eq!(scan(Gap::After(key), Direction::Backward), oldest_first);
+                assert!(scan(Gap::Before(key), Direction::Forward).iter().rev().eq(&oldest_first));
+            }
+            run.load().unwrap();
+        }
+    }
+}

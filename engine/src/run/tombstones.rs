@@ -87,30 +87,37 @@ impl Tombstones {
         self.list.len() - self.farthest.len()
     }
 
+    /// None counts as indexed until the very end, in case the comparator panics.
     pub(crate) fn index(&mut self, order: &KeyOrder) {
+        (self.farthest, self.farthest_so_far, self.lowers) = Default::default();
         self.list.sort_by(|a, b| order.cmp_lower(a.keys.lower(), b.keys.lower()));
-        self.farthest.resize(self.list.len(), 0);
-        self.index_subtree(order, 0..self.list.len());
+        let mut farthest = vec![0; self.list.len()];
+        self.index_subtree(order, 0..self.list.len(), &mut farthest);
         let lowers: Vec<_> =
             self.list.iter().filter_map(|tombstone| tombstone.keys.lower()).collect();
-        self.lowers = Fences::new(order, &lowers);
+        let lowers = Fences::new(order, &lowers);
         let upper = |index: &usize| self.list[*index].keys.upper();
         let so_far = (0..self.list.len()).scan(0, |farthest, index| {
             *farthest =
                 std::cmp::max_by(*farthest, index, |a, b| order.cmp_upper(upper(a), upper(b)));
             Some(*farthest)
         });
-        self.farthest_so_far = so_far.collect();
+        (self.farthest_so_far, self.farthest, self.lowers) = (so_far.collect(), farthest, lowers);
     }
 
-    fn index_subtree(&mut self, order: &KeyOrder, tree: Range<usize>) -> Option<usize> {
+    fn index_subtree(
+        &self,
+        order: &KeyOrder,
+        tree: Range<usize>,
+        farthest: &mut [usize],
+    ) -> Option<usize> {
         let middle = Some(tree.start.midpoint(tree.end)).filter(|_| !tree.is_empty())?;
         let children = [tree.start..middle, middle + 1..tree.end]
-            .map(|child| self.index_subtree(order, child));
+            .map(|child| self.index_subtree(order, child, farthest));
         let upper = |index: &usize| self.list[*index].keys.upper();
         let candidates = children.into_iter().flatten().chain([middle]);
-        self.farthest[middle] = candidates.max_by(|a, b| order.cmp_upper(upper(a), upper(b)))?;
-        Some(self.farthest[middle])
+        farthest[middle] = candidates.max_by(|a, b| order.cmp_upper(upper(a), upper(b)))?;
+        Some(farthest[middle])
     }
 
     #[inline]

@@ -251,9 +251,9 @@ impl History {
     }
 }
 
-/// Returns the splits and the relocated bytes, over all its openings.
-fn agree(options: &Options) -> (u64, u64) {
-    let (mut splits, mut relocated) = (0, 0);
+/// Returns the splits, the relocated bytes and the searches of loaded runs, over all its openings.
+fn agree(options: &Options) -> (u64, u64, u64) {
+    let (mut splits, mut relocated, mut loaded) = (0, 0, 0);
     for seed in (support::seed()..).take(rounds(1) as usize) {
         println!("history {seed}");
         let mut history = History {
@@ -272,10 +272,11 @@ fn agree(options: &Options) -> (u64, u64) {
             history.compare_all(&opened);
             splits += opened.database.stats().splits;
             relocated += opened.database.stats().relocated_bytes;
+            loaded += opened.database.stats().searches_in_memory;
             opened.database.close().unwrap();
         }
     }
-    (splits, relocated)
+    (splits, relocated, loaded)
 }
 
 #[test]
@@ -287,7 +288,9 @@ fn with_default_options() {
 fn with_tiny_sizes_and_index_based_relocation() {
     let mut options = tiny_options();
     options.relocation.strategy = RelocationStrategy::IndexBased;
-    let (splits, relocated) = agree(&options);
+    options.memory_budget = 512 << 10;
+    let (splits, relocated, loaded) = agree(&options);
+    assert!(loaded > 0, "no run was ever loaded");
     assert!(splits > 10 && relocated > 100_000, "{splits} splits, {relocated} bytes relocated");
 }
 
@@ -297,6 +300,6 @@ fn with_tiny_sizes_log_based_relocation_and_no_maps() {
     options.relocation.strategy = RelocationStrategy::LogBased;
     options.max_mapped_bytes = 0;
     options.cell_size = 256;
-    let (splits, relocated) = agree(&options);
+    let (splits, relocated, _) = agree(&options);
     assert!(splits > 100 && relocated > 100_000, "{splits} splits, {relocated} bytes relocated");
 }

@@ -140,3 +140,38 @@ fn nothing_is_lost_revived_or_seen_in_part() {
     );
     assert!(relocated > 100_000, "{relocated}");
 }
+
+#[test]
+fn gets_beside_catching_up_never_go_back_or_see_half_a_batch() {
+    let dir = tempfile::tempdir().unwrap();
+    let (primary, _) = support::open(dir.path(), tiny_options());
+    let (reader, family) = support::open_read_only(dir.path());
+    let count_under = |key: &[u8]| {
+        get(&reader, &family, key)
+            .map_or(0, |value| u32::from_be_bytes(value[..4].try_into().unwrap()))
+    };
+    let is_done = AtomicBool::new(false);
+    std::thread::scope(|scope| {
+        scope.spawn(|| {
+            let mut seen = 0;
+            while !is_done.load(SeqCst) {
+                // The batch puts them in this order, so a part of it would show here.
+                let (first, second) = (count_under(b"first"), count_under(b"second"));
+                assert!(seen <= first && first <= second, "{seen}, then {first}, then {second}");
+                seen = second;
+            }
+        });
+        let written = (1..=3000u32).try_for_each(|count| {
+            let value = &count.to_be_bytes().repeat(10);
+            primary.write(&[&b"first"[..], b"second"].map(|key| Op::Put {
+                family: 0,
+                key,
+                value,
+            }))?;
+            if count % 50 == 0 { reader.catch_up() } else { Ok(()) }
+        });
+        is_done.store(true, SeqCst);
+        written.unwrap();
+    });
+    assert_eq!(count_under(b"second"), 3000);
+}

@@ -31,10 +31,11 @@ pub fn options() -> Options {
     options
 }
 
-/// Sizes at which rolls, flushes, splits, commits and relocation happen all the time.
+/// Sizes at which rolls, flushes, splits, loads, commits and relocation happen all the time.
 pub fn tiny_options() -> Options {
     let mut options = options();
     options.memory_budget = 128 << 10;
+    options.residency_interval = Duration::from_millis(2);
     options.segment_size = 16 << 10;
     options.index_file_size = 32 << 10;
     options.cell_size = 2048;

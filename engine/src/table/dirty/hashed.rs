@@ -1,5 +1,6 @@
 //! Finds a key's entries in a dirty buffer by its hash.
 
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
 use hashbrown::HashTable;
@@ -9,22 +10,26 @@ use super::entries::{entries_from, entry_at, key_at};
 use crate::base::fresh_salt;
 use crate::run::Item;
 
+/// About what an entry of [`HashIndex::older`] takes.
+const OLDER_ENTRY_BYTES: usize = 48;
+
 #[derive(Clone, Default)]
 pub(super) struct HashIndex {
-    /// Each key's newest entry.
-    newest: HashTable<Link>,
-    /// Its others, in a list from there.
-    older: Vec<Link>,
+    newest: HashTable<Newest>,
+    /// The offsets of the other entries, by key number and version. Replay and racing batches bring
+    /// versions in any order.
+    older: BTreeMap<(u32, u64), usize>,
+    pub count: usize,
     pub indexed_bytes: usize,
 }
 
+/// A key's newest entry.
 #[derive(Clone, Copy)]
-struct Link {
+struct Newest {
     offset: usize,
     /// Kept so that the table grows without reading keys.
     hash: u32,
-    /// The place in `older` of the next older entry. Past its end if there is none.
-    next: u32,
+    key_number: u32,
 }
 
 /// Seeded by chance, since a blockchain's users choose its keys.
@@ -41,42 +46,27 @@ fn widen(hash: u32) -> u64 {
 }
 
 impl HashIndex {
-    /// The entries that it has taken in.
-    #[inline]
-    pub(super) fn len(&self) -> usize {
-        self.newest.len() + self.older.len()
-    }
-
     #[inline]
     pub(super) fn heap_bytes(&self) -> usize {
-        self.newest.allocation_size() + self.older.capacity() * size_of::<Link>()
+        self.newest.allocation_size() + self.older.len() * OLDER_ENTRY_BYTES
     }
 
     /// Takes in every entry of `bytes` that is not indexed yet.
     pub(super) fn catch_up(&mut self, bytes: &[u8]) {
         for (offset, key, item) in entries_from(bytes, self.indexed_bytes) {
-            let new = Link { offset, hash: hash_of(key), next: u32::MAX };
-            let has_key = |link: &Link| link.hash == new.hash && key_at(bytes, link.offset) == key;
-            let newest = match self.newest.entry(widen(new.hash), has_key, |link| widen(link.hash))
-            {
-                Entry::Occupied(newest) => newest.into_mut(),
-                Entry::Vacant(room) => {
-                    room.insert(new);
-                    continue;
+            let (hash, key_number) = (hash_of(key), self.newest.len() as u32);
+            let has_key = |it: &Newest| it.hash == hash && key_at(bytes, it.offset) == key;
+            match self.newest.entry(widen(hash), has_key, |it| widen(it.hash)) {
+                Entry::Vacant(room) => drop(room.insert(Newest { offset, hash, key_number })),
+                Entry::Occupied(newest) => {
+                    let newest = newest.into_mut();
+                    let held = (entry_at(bytes, newest.offset).1.version, newest.offset);
+                    let (version, older) = held.min((item.version, offset));
+                    (_, newest.offset) = held.max((item.version, offset));
+                    self.older.insert((newest.key_number, version), older);
                 }
-            };
-            // Entries arrive nearly in the order of their versions, so this is a step or two.
-            let is_newer = |link: &Link| entry_at(bytes, link.offset).1.version > item.version;
-            let (mut place, mut link) = (None, *newest);
-            while is_newer(&link)
-                && let Some(&next) = self.older.get(link.next as usize)
-            {
-                (place, link) = (Some(link.next as usize), next);
             }
-            let added = self.older.len() as u32;
-            let (first, second) = if is_newer(&link) { (link, new) } else { (new, link) };
-            *place.map_or(newest, |place| &mut self.older[place]) = Link { next: added, ..first };
-            self.older.push(second);
+            self.count += 1;
         }
         self.indexed_bytes = bytes.len();
     }
@@ -89,9 +79,14 @@ impl HashIndex {
         key: &[u8],
     ) -> impl Iterator<Item = Item<'a>> + use<'a> {
         let hash = hash_of(key);
-        let has_key = |link: &Link| link.hash == hash && key_at(bytes, link.offset) == key;
-        let newest = self.newest.find(widen(hash), has_key);
-        std::iter::successors(newest, |link| self.older.get(link.next as usize))
-            .map(|link| entry_at(bytes, link.offset).1)
+        let has_key = |it: &Newest| it.hash == hash && key_at(bytes, it.offset) == key;
+        let newest = self.newest.find(widen(hash), has_key).into_iter();
+        let older = newest.clone().flat_map(|it| {
+            self.older
+                .range((it.key_number, 0)..=(it.key_number, u64::MAX))
+                .rev()
+                .map(|(_, &offset)| offset)
+        });
+        newest.map(|it| it.offset).chain(older).map(|offset| entry_at(bytes, offset).1)
     }
 }

@@ -126,22 +126,25 @@ impl DirtyBuffer {
     #[inline]
     pub(super) fn needs_indexing(&self, search: Search) -> bool {
         let indexed = match search {
-            Search::Hashed => self.hashed.len(),
+            Search::Hashed => self.hashed.count,
             Search::Sorted => self.sorted.slots.len(),
         };
         self.count - indexed > MAX_UNINDEXED
             || self.tombstones.as_ref().is_some_and(|set| set.unindexed() > MAX_UNINDEXED)
     }
 
+    /// A comparator that panics leaves no index half made.
     pub(super) fn index(&mut self, order: &KeyOrder, search: Search) {
         match search {
             Search::Hashed => self.hashed.catch_up(&self.entries),
-            Search::Sorted => self.sorted.catch_up(order, &self.entries, self.count, false),
+            Search::Sorted => {
+                let mut sorted = std::mem::take(&mut self.sorted);
+                sorted.catch_up(order, &self.entries, self.count, false);
+                self.sorted = sorted;
+            }
         }
-        if let Some(tombstones) =
-            self.tombstones.as_mut().filter(|set| set.unindexed() > MAX_UNINDEXED)
-        {
-            Arc::make_mut(tombstones).index(order);
+        if let Some(set) = self.tombstones.as_mut().filter(|set| set.unindexed() > MAX_UNINDEXED) {
+            Arc::make_mut(set).index(order);
         }
         self.update_charge();
     }

@@ -1,8 +1,10 @@
 use std::cmp::{Ordering, Reverse};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::*;
 use crate::Comparator;
-use crate::base::{Direction, Gap, test_rng};
+use crate::base::{Bounds, Direction, Gap, test_rng};
 use crate::run::Place;
 
 struct Caseless;
@@ -90,4 +92,43 @@ fn check_extract(
     expected.sort_unstable();
     found.sort_unstable();
     assert_eq!(found, expected);
+}
+
+/// Sorts bytewise, but for one comparison, at which it panics.
+struct Fragile(AtomicUsize);
+
+impl Comparator for Fragile {
+    fn name(&self) -> &str {
+        "fragile"
+    }
+
+    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
+        if self.0.fetch_sub(1, Relaxed) == 0 {
+            std::panic::resume_unwind(Box::new(()));
+        }
+        a.cmp(b)
+    }
+}
+
+#[test]
+fn a_comparator_that_panics_while_indexing_loses_nothing() {
+    let keys: Vec<_> = (0..40u8).map(|n| vec![n.wrapping_mul(37)]).collect();
+    for comparisons in (0..600).step_by(7) {
+        let order = KeyOrder(Some(Arc::new(Fragile(AtomicUsize::new(comparisons)))));
+        let (mut buffer, mut list) = (DirtyBuffer::new(&Budget::new(1 << 30)), Vec::new());
+        for (key, version) in keys.iter().zip(1..) {
+            buffer.push(key, Item { version, kind: Kind::Put, place: Place::Inline(&[]) });
+            let keys = Bounds { lower: Some(key.clone()), upper: Some([key, &[0][..]].concat()) };
+            buffer.push_tombstone(Tombstone { keys, version, hides_below: version });
+            list.push((key.clone(), version));
+            if version % 20 == 0 {
+                let _ = catch_unwind(AssertUnwindSafe(|| buffer.index(&order, Search::Sorted)));
+            }
+        }
+        let order = KeyOrder(Some(Arc::new(Fragile(AtomicUsize::new(usize::MAX)))));
+        for (key, version) in &list {
+            check_lookup(&buffer, &list, &order, key);
+            assert_eq!(buffer.tombstones.as_ref().unwrap().floor(&order, key, u64::MAX), *version);
+        }
+    }
 }
