@@ -7,6 +7,8 @@ use crate::source::SourceFamily;
 use crate::{Error, Result};
 
 const MEMORY_BUDGET: usize = 256 << 20;
+/// The newest table format that RocksDB 7.8 reads.
+pub(crate) const TABLE_FORMAT: i32 = 5;
 
 /// Nothing is overwritten during a migration or a verification, so nothing is relocated either.
 pub(crate) fn for_database() -> Options {

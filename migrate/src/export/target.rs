@@ -18,8 +18,6 @@ use crate::paths::{names_in, sync_folder};
 use crate::row::StoredRows;
 use crate::{Codec, Error, ExportOptions, Result, RocksStore, Unsupported, settings};
 
-/// The newest table format that RocksDB 7.8 reads.
-const FORMAT_VERSION: i32 = 5;
 /// RocksDB's own default, for the tables that it compacts.
 const TABLE_BYTES: u64 = 64 << 20;
 /// The last level is seldom rewritten, so a filter that is left out now would be missed for long.
@@ -132,7 +130,7 @@ impl Target {
 
 fn family_options(family: &TargetFamily, layout: ExportOptions) -> rocksdb::Options {
     let mut tables = BlockBasedOptions::default();
-    tables.set_format_version(FORMAT_VERSION);
+    tables.set_format_version(settings::TABLE_FORMAT);
     tables.set_bloom_filter(BLOOM_BITS_PER_KEY, false);
     tables.disable_cache();
     let mut options = rocksdb::Options::default();

@@ -7,6 +7,7 @@ use tidewal_compat::Options;
 use tidewal_compat::store::{Result, database_settings, family_settings};
 
 use super::callbacks;
+use crate::settings::TABLE_FORMAT;
 
 const BLOCK_CACHE_BYTES: usize = 128 << 20;
 const BLOOM_BITS_PER_KEY: f64 = 10.0;
@@ -25,10 +26,14 @@ pub struct RocksDriver {
 
 impl RocksDriver {
     /// RocksDB's defaults, with LZ4, Bloom filters and one 128 MiB block cache for all it opens.
+    ///
+    /// It writes tables that RocksDB 7.8 reads, so a node can go back to a binary with an older
+    /// RocksDB than this crate links.
     pub fn new() -> Self {
         let cache = Cache::new_lru_cache(BLOCK_CACHE_BYTES);
         Self::tuned(move |_| {
             let mut tables = BlockBasedOptions::default();
+            tables.set_format_version(TABLE_FORMAT);
             tables.set_block_cache(&cache);
             tables.set_bloom_filter(BLOOM_BITS_PER_KEY, false);
             let mut options = rocksdb::Options::default();
@@ -39,7 +44,8 @@ impl RocksDriver {
     }
 
     /// Starts from the options that `tuning` gives: for the column family that it is told, or with
-    /// `None`, for the database.
+    /// `None`, for the database. Unless they set `format_version`, an older RocksDB cannot read
+    /// the tables that are written.
     pub fn tuned(
         tuning: impl Fn(Option<&str>) -> rocksdb::Options + Send + Sync + 'static,
     ) -> Self {

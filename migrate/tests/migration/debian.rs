@@ -6,8 +6,9 @@ use std::os::unix::ffi::OsStrExt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use tidewal_compat::store::{Access, Driver};
 use tidewal_engine::Database;
-use tidewal_migrate::REVERSE_BYTEWISE;
+use tidewal_migrate::{REVERSE_BYTEWISE, RocksDriver};
 
 use crate::support::*;
 
@@ -128,6 +129,26 @@ fn a_time_to_live() {
         tidewal_compat::DB::open_with_ttl(&Default::default(), &site.destination, day).unwrap();
     db.compact_range::<&[u8], &[u8]>(None, None);
     assert_eq!(db.get("key").unwrap().unwrap(), b"value");
+}
+
+/// A node that has run under a mirror must be able to go back to its old binary.
+#[test]
+fn what_the_driver_writes_stays_readable_to_the_old_rocksdb() {
+    let site = db_bench("");
+    let mut expected = ldb_scan(&site.source, "default");
+    let db = RocksDriver::new().open(&site.source, &Default::default(), &[], Access::ReadWrite);
+    let db = db.unwrap();
+    let family = db.family("default").unwrap();
+    db.put(&family, b"\xfe", b"in a table").unwrap();
+    db.compact(&family, None, None).unwrap();
+    db.put(&family, b"\xff", b"in the log").unwrap();
+    drop((family, db));
+    expected.push((b"\xfe".to_vec(), b"in a table".to_vec()));
+    expected.push((b"\xff".to_vec(), b"in the log".to_vec()));
+
+    // `ldb` refuses a newer options file. An application gives its own options, and reads none.
+    files(&site.source, "OPTIONS-").iter().for_each(|file| fs::remove_file(file).unwrap());
+    assert!(ldb_scan(&site.source, "default") == expected);
 }
 
 #[test]
