@@ -130,6 +130,10 @@ impl Store {
         self.families.read().values().map(ColumnFamily::share).collect()
     }
 
+    pub(crate) fn has_dropped(&self, family: &Family) -> bool {
+        !self.families.read().contains_key(&family.id())
+    }
+
     pub(super) fn create_family(
         &self,
         name: &str,

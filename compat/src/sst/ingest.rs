@@ -67,6 +67,9 @@ fn ingest(
             "Can't ingest_behind file in a column family with allow_ingest_behind=false",
         ));
     }
+    if store.has_dropped(family) {
+        return Err(Error::new(ErrorKind::ColumnFamilyDropped, family.name()));
+    }
     let order = Order(family.comparator());
     let bytes: Vec<_> = paths.iter().map(|path| format::read(path)).collect::<Result<_, _>>()?;
     let files = bytes.iter().zip(paths).map(|(bytes, path)| File::parse(bytes, path, order));
