@@ -26,6 +26,19 @@ impl Row {
     }
 }
 
+// Tests of RocksDB's internals.
+const WAL_FILES: &str = "it counts or edits RocksDB's .log files";
+const SST_FILES: &str = "it checks the number, place, size or level of .sst files";
+const LOG_FILE: &str = "it reads RocksDB's LOG file";
+const MEMTABLE_ARENA: &str = "it expects an empty memtable to hold memory";
+const HASHED_MEMTABLE: &str = "it expects a hashed memtable to hide its keys from an iterator";
+
+// Tests that fail on RocksDB too.
+const COMPILER_WORDING: &str = "it gets the right compile error, but wants an older rustc's words";
+
+// The one feature that Tidewal refuses.
+const TIMESTAMPS: &str = "it uses user-defined timestamps";
+
 pub const ROWS: &[Row] = &[
     Row {
         name: "rocksdb-0.25",
@@ -33,8 +46,62 @@ pub const ROWS: &[Row] = &[
         version: "0.25.0",
         shim: "0.25",
         features: "",
-        must_pass: 167,
-        exclusions: &[],
+        must_pass: 175,
+        exclusions: &[
+            (
+                WAL_FILES,
+                &[
+                    "test_checkpoint::test_checkpoint_wal_truncation_loses_memtable_data",
+                    "test_checkpoint::test_checkpoint_with_large_log_size_skips_flush",
+                    "test_checkpoint::test_checkpoint_with_log_size_zero_forces_flush",
+                    "test_checkpoint::test_optimistic_transaction_db_checkpoint_with_large_log_size_skips_flush",
+                    "test_checkpoint::test_optimistic_transaction_db_checkpoint_with_log_size_zero_forces_flush",
+                ],
+            ),
+            (
+                SST_FILES,
+                &[
+                    "test_db::fifo_compaction_test",
+                    "test_db::get_with_cache_and_bulkload_and_blobs_test",
+                    "test_db::get_with_cache_and_bulkload_test",
+                    "test_db::set_column_family_metadata_test",
+                    "test_db::test_enable_and_disable_file_deletions",
+                    "test_rocksdb_options::test_set_cf_paths",
+                ],
+            ),
+            (
+                LOG_FILE,
+                &[
+                    "test_rocksdb_options::jemalloc_init",
+                    "test_rocksdb_options::test_add_compact_on_deletion_collector_factory",
+                    "test_rocksdb_options::test_block_based_options",
+                    "test_rocksdb_options::test_crc32_build",
+                    "test_rocksdb_options::test_set_data_block_index_type",
+                    "test_rocksdb_options::test_set_experimental_mempurge_threshold",
+                    "test_rocksdb_options::test_set_ttl",
+                ],
+            ),
+            (
+                MEMTABLE_ARENA,
+                &[
+                    "test_optimistic_transaction_db_memory_usage::test_optimistic_transaction_db_memory_usage",
+                    "test_perf::test_memory_usage_builder",
+                    "test_transaction_db_memory_usage::test_transaction_db_memory_usage",
+                ],
+            ),
+            (HASHED_MEMTABLE, &["test_iterator::test_full_iterator"]),
+            (COMPILER_WORDING, &["test_db::test_open_with_multiple_refs_as_single_threaded"]),
+            (
+                TIMESTAMPS,
+                &[
+                    "test_comparator::test_comparator_with_column_family_with_ts",
+                    "test_comparator::test_comparator_with_ts",
+                    "test_db::test_full_history_ts_low",
+                    "test_iterator::test_iterator_user_defined_timestamp",
+                    "test_sst_file_writer::sst_file_writer_with_ts_works",
+                ],
+            ),
+        ],
     },
     Row {
         name: "rocksdb-0.22",
@@ -42,8 +109,39 @@ pub const ROWS: &[Row] = &[
         version: "0.22.0",
         shim: "0.22",
         features: "",
-        must_pass: 1,
-        exclusions: &[],
+        must_pass: 133,
+        exclusions: &[
+            (
+                SST_FILES,
+                &[
+                    "test_db::fifo_compaction_test",
+                    "test_db::get_with_cache_and_bulkload_and_blobs_test",
+                    "test_db::get_with_cache_and_bulkload_test",
+                    "test_db::set_column_family_metadata_test",
+                ],
+            ),
+            (
+                LOG_FILE,
+                &[
+                    "test_rocksdb_options::test_add_compact_on_deletion_collector_factory",
+                    "test_rocksdb_options::test_block_based_options",
+                    "test_rocksdb_options::test_set_data_block_index_type",
+                ],
+            ),
+            (HASHED_MEMTABLE, &["test_iterator::test_full_iterator"]),
+            (
+                COMPILER_WORDING,
+                &[
+                    "test_checkpoint::test_checkpoint_outlive_db",
+                    "test_db::test_open_with_multiple_refs_as_single_threaded",
+                    "test_db::test_snapshot_outlive_db",
+                    "test_iterator::test_iterator_outlive_db",
+                    "test_transaction_db::test_snapshot_outlive_transaction_db",
+                    "test_transaction_db::test_snapshot_outlive_txn",
+                    "test_transaction_db::test_txn_outlive_transaction_db",
+                ],
+            ),
+        ],
     },
     Row {
         name: "zebra-state",
@@ -70,7 +168,7 @@ pub const ROWS: &[Row] = &[
         shim: "0.21",
         features: "",
         must_pass: 19,
-        exclusions: &[],
+        exclusions: &[(LOG_FILE, &["tests::rocksdb_settings"])],
     },
     Row {
         name: "openraft-rocksstore",
