@@ -58,9 +58,9 @@ impl Dataset {
     #[inline]
     pub fn key(&self, index: u64) -> Key {
         let hash = self.hash(index);
-        let mask = mix(hash);
+        let mask = fold(hash);
         let lead = self.group_len.map_or(hash, |len| index / len);
-        key_of([lead, mix(!hash), mask, mix(mask) ^ index])
+        key_of([lead, fold(!hash), mask, fold(mask) ^ index])
     }
 
     /// The inverse of [`Self::key`]; `None` for any other bytes.
@@ -68,7 +68,7 @@ impl Dataset {
         let ([_, _, mask, masked], []) = key.as_chunks() else {
             return None;
         };
-        let index = mix(u64::from_be_bytes(*mask)) ^ u64::from_be_bytes(*masked);
+        let index = fold(u64::from_be_bytes(*mask)) ^ u64::from_be_bytes(*masked);
         (self.key(index) == key).then_some(index)
     }
 
@@ -93,6 +93,7 @@ impl Dataset {
         mix(index ^ self.salt)
     }
 
+    #[inline]
     fn value_parts(&self, index: u64, version: Version) -> ([u8; STAMP_LEN], &[u8]) {
         let stamp = mix(self.hash(index).wrapping_add(1 + u64::from(version)));
         let body = &self.pool[stamp as usize % POOL_OFFSETS..][..self.value_len - STAMP_LEN];
@@ -113,10 +114,19 @@ fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
 
+#[inline]
 fn key_of(words: [u64; 4]) -> Key {
     let mut key = [0; KEY_LEN];
-    key.copy_from_slice(words.map(u64::to_be_bytes).as_flattened());
+    for (bytes, word) in key.as_chunks_mut().0.iter_mut().zip(words) {
+        *bytes = word.to_be_bytes();
+    }
     key
+}
+
+/// Spreads a word that is already random, in a third of the time of [`mix`].
+fn fold(word: u64) -> u64 {
+    let product = u128::from(word) * 0x9e37_79b9_7f4a_7c15;
+    product as u64 ^ (product >> 64) as u64
 }
 
 /// The SplitMix64 finaliser. It is a bijection, so distinct indexes never share a hash.

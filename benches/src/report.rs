@@ -106,6 +106,7 @@ impl Unit {
             Self::Seconds if value < 1e-3 => format!("{:.1} µs", value * 1e6),
             Self::Seconds if value < 0.1 => format!("{:.2} ms", value * 1e3),
             Self::Seconds => format!("{value:.2} s"),
+            Self::Times if value > 0.0 && value < 0.01 => format!("{value:.4}x"),
             Self::Times => format!("{value:.2}x"),
             Self::Share => format!("{:.1}%", value * 100.0),
             Self::Count => format!("{value:.3}"),

@@ -86,7 +86,7 @@ pub struct Selection {
     /// of values under 1 KiB]
     #[arg(long, value_parser = parse_amount)]
     size: Option<u64>,
-    /// The length of a turn [default: 0.4]
+    /// The length of a turn [default: 0.3]
     #[arg(long, value_parser = parse_seconds)]
     seconds: Option<Duration>,
     /// Turns that each engine takes in a cell
@@ -115,7 +115,7 @@ pub struct Plan {
 
 impl Selection {
     pub fn turn(&self) -> Duration {
-        self.seconds.unwrap_or(Duration::from_millis(if self.quick { 100 } else { 400 }))
+        self.seconds.unwrap_or(Duration::from_millis(if self.quick { 100 } else { 300 }))
     }
 
     /// The bytes of values in a main data set.
@@ -162,7 +162,7 @@ impl Selection {
         for &len in or(&self.value_sizes, &[LARGE_VALUE, SMALL_VALUE]) {
             let setup =
                 Setup { keys, compressible, ..Setup::new(role, len, self.size(len), threads) };
-            plan.add(self.named_heat(setup, &[&BASICS[..], &[Harness]].concat()));
+            plan.add(self.named_heat(setup, &[&BASICS[..], &[HarnessKey, HarnessValue]].concat()));
         }
         plan
     }
@@ -186,9 +186,13 @@ impl Selection {
         let small = |setup| Heat { turn: self.turn() / 2, ..self.heat(setup, &WITH_PEER) };
         let floors = |heat: Heat| heat.with(&BASICS, UNIFORM).with(&[Get], &[Skew::Steep]);
         match suite {
-            Suite::Floors => {
-                ENDS.map(|len| floors(main(len)).with(&[Harness], &PAPER_SKEWS)).into()
-            }
+            Suite::Floors => ENDS
+                .map(|len| {
+                    floors(main(len))
+                        .with(&[HarnessKey], &PAPER_SKEWS)
+                        .with(&[HarnessValue], UNIFORM)
+                })
+                .into(),
             Suite::Paper => {
                 PAPER_VALUES.map(|len| main(len).with(&PAPER_WORKLOADS, &PAPER_SKEWS)).into()
             }
@@ -207,13 +211,15 @@ impl Selection {
             Suite::Limit => {
                 let bare = [&[Tidewal], &Contender::BARE_LOGS[..]].concat();
                 let large = self.heat(setup(Role::Limit, LARGE_VALUE, 1), &bare);
-                let small = self.heat(setup(Role::Limit, SMALL_VALUE, 4), &[Tidewal]);
+                let small = self.heat(setup(Role::Limit, SMALL_VALUE, 8), &[Tidewal]);
+                // A fill of the full size is long, so it gets two repeats in three.
+                let large = Heat { repeats: (2 * self.repeats).div_ceil(3), ..large };
                 [large, small].map(|heat| heat.with_threads(&[Fill], &[CROWD])).into()
             }
             Suite::Shapes => {
-                let keyed = |keys| Setup { keys, ..setup(Role::Shape, 256, 8) };
+                let keyed = |keys| Setup { keys, ..setup(Role::Shape, 256, 16) };
                 let [medium, large, kib] =
-                    [16 << 10, 256 << 10, LARGE_VALUE].map(|len| setup(Role::Shape, len, 8));
+                    [16 << 10, 256 << 10, LARGE_VALUE].map(|len| setup(Role::Shape, len, 16));
                 let compressible = Setup { compressible: true, ..kib };
                 let keyed = [KeyShape::Sequential, KeyShape::Digest, KeyShape::Object].map(keyed);
                 let setups = [medium, large, compressible].into_iter().chain(keyed);
@@ -224,7 +230,7 @@ impl Selection {
                 .into(),
             Suite::Node => {
                 let setup = Setup::new(Role::Node, 0, 0, 1);
-                let (tasks, turn) = (vec![setup.task(Node, Skew::Uniform)], self.turn() * 2);
+                let (tasks, turn) = (vec![setup.task(Node, Skew::Uniform)], self.turn() * 3);
                 vec![Heat { tasks, turn, ..self.heat(setup, &NodeRun::ENGINES) }]
             }
             Suite::Metrics => {

@@ -67,8 +67,10 @@ pub enum Workload {
     ColdGet,
     #[value(skip)]
     Node,
-    /// The harness alone, with no engine
-    Harness,
+    /// No engine: picking and making a key
+    HarnessKey,
+    /// No engine: that, and making and checking its value
+    HarnessValue,
 }
 
 impl Workload {
@@ -90,8 +92,13 @@ impl Workload {
             Self::SyncedWrite => "synced write",
             Self::ColdGet => "cold get",
             Self::Node => "checkpoints",
-            Self::Harness => "harness alone",
+            Self::HarnessKey => "harness, for a key",
+            Self::HarnessValue => "harness, for a key and a value",
         }
+    }
+
+    pub fn is_harness(self) -> bool {
+        matches!(self, Self::HarnessKey | Self::HarnessValue)
     }
 
     /// Whether a skew means anything to it.
@@ -104,9 +111,8 @@ impl Workload {
         use Workload::*;
         match self {
             Fill | Node => Stage::Fill,
-            Get | Exists | ReverseSeek | Absent | MultiGet | ShortScan | FullScan | Harness => {
-                Stage::Read
-            }
+            Get | Exists | ReverseSeek | Absent | MultiGet | ShortScan | FullScan | HarnessKey
+            | HarnessValue => Stage::Read,
             Mixed | MixedExists | MixedSeek => Stage::Mix,
             Write | Batch => Stage::Write,
             SyncedWrite => Stage::Sync,

@@ -40,7 +40,9 @@ impl Progress {
     fn finish(&mut self, cell: Cell) -> Cell {
         let rate = |outcome: &Outcome| {
             let rate = Quantity::RATE.summarise(&outcome.samples)?.median;
-            Some(format!("{} {}", outcome.contender.name(), Unit::PerSecond.show(rate)))
+            let name =
+                if cell.task.workload.is_harness() { "alone" } else { outcome.contender.name() };
+            Some(format!("{name} {}", Unit::PerSecond.show(rate)))
         };
         let rates: Vec<_> = cell.outcomes.iter().filter_map(rate).collect();
         self.step(&format!("  {}: {}", cell.name(), rates.join(", ")));
@@ -111,7 +113,7 @@ fn take_turns(
     progress: &Progress,
 ) -> Result<Vec<Outcome>> {
     // The harness is the same for all.
-    let len = if task.workload == Workload::Harness { 1 } else { sessions.len() };
+    let len = if task.workload.is_harness() { 1 } else { sessions.len() };
     let outcome = |session: &Session| Outcome { contender: session.contender, samples: Vec::new() };
     let mut outcomes: Vec<_> = sessions[..len].iter().map(outcome).collect();
     // These go through all the data, however long that takes.

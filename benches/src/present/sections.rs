@@ -2,6 +2,7 @@
 
 use super::tables::{self, Block, NOT_WARM};
 use super::targets::{self, is_in_paper};
+use crate::compare::index::Shelf;
 use crate::compare::plan::{FULL_SIZES, LARGE_VALUE};
 use crate::compare::results::{Cell, Results, Run};
 use crate::compare::spec::{Role, Setup, Workload, threads};
@@ -51,7 +52,7 @@ fn contents(id: &str, results: &Results) -> (Vec<String>, Vec<Block>) {
         results
             .cells
             .iter()
-            .filter(|cell| cell.task.workload != Workload::Harness && wanted(cell))
+            .filter(|cell| !cell.task.workload.is_harness() && wanted(cell))
             .collect()
     };
     let by_setup = |wanted: &dyn Fn(&Cell) -> bool| {
@@ -69,11 +70,7 @@ fn contents(id: &str, results: &Results) -> (Vec<String>, Vec<Block>) {
     let of_role = |role| rates(&|cell| cell.setup.role == role);
     let together = |role| {
         let label = |cell: &Cell| format!("{}: {}", cell.setup.name(), cell.name());
-        vec![tables::rates(
-            "Values and workload".into(),
-            &cells(&|cell| cell.setup.role == role),
-            label,
-        )]
+        vec![tables::rates("Rates".into(), &cells(&|cell| cell.setup.role == role), label)]
     };
     let is_fill = |cell: &Cell| cell.task.workload == Workload::Fill;
     let note = |text: &str| vec![text.to_owned()];
@@ -95,13 +92,13 @@ fn contents(id: &str, results: &Results) -> (Vec<String>, Vec<Block>) {
         ),
         "limit" => (
             note("Here a ratio is Tidewal over the quickest log with no index."),
-            together(Role::Limit),
+            without_charts(together(Role::Limit)),
         ),
         "shapes" => (Vec::new(), together(Role::Shape)),
         "peer" => (note("These data sets fit in every engine's own cache."), of_role(Role::Peer)),
         "node" => (
             note("One thread executes checkpoints of eight transactions, and prunes."),
-            of_role(Role::Node),
+            without_charts(of_role(Role::Node)),
         ),
         "metrics" => {
             (Vec::new(), rates(&|cell| cell.setup.role == Role::Metrics && !is_fill(cell)))
@@ -109,18 +106,16 @@ fn contents(id: &str, results: &Results) -> (Vec<String>, Vec<Block>) {
         "index" => {
             let shelf = results.index.first().map(|sweep| sweep.shelf);
             let shelf = shelf.map(|it| {
-                format!("Lookups a second in {} indexes of {} entries.", it.indexes, it.entries)
+                let Shelf { indexes, entries } = it;
+                format!("Lookups a second. Entries in an index: {entries}. Indexes: {indexes}.")
             });
             (shelf.into_iter().collect(), tables::index(&results.index).into_iter().collect())
         }
         "harness" => {
-            let cells: Vec<_> = results
-                .cells
-                .iter()
-                .filter(|cell| cell.task.workload == Workload::Harness)
-                .collect();
+            let cells: Vec<_> =
+                results.cells.iter().filter(|cell| cell.task.workload.is_harness()).collect();
             let notes = note(
-                "Picking a key, making it and its value, checking the value and timing, with no engine.",
+                "With no engine. A key is picked, made and timed. A value is made and checked, as for a put and a get together.",
             );
             (notes, vec![tables::harness(&cells).into()])
         }
@@ -132,6 +127,10 @@ fn contents(id: &str, results: &Results) -> (Vec<String>, Vec<Block>) {
                 .collect(),
         ),
     }
+}
+
+fn without_charts(blocks: Vec<Block>) -> Vec<Block> {
+    blocks.into_iter().map(|block| block.grid.into()).collect()
 }
 
 fn about(results: &Results) -> Vec<String> {

@@ -147,7 +147,7 @@ pub fn is_contested(cell: &Cell) -> bool {
 /// Each rate, and each cost of a main fill, in which another engine beats Tidewal.
 pub fn losses(results: &Results) -> Grid {
     let mut rows = Vec::new();
-    for cell in results.cells.iter().filter(|cell| cell.task.workload != Workload::Harness) {
+    for cell in results.cells.iter().filter(|cell| !cell.task.workload.is_harness()) {
         let is_main_fill = cell.task.workload == Workload::Fill
             && matches!(cell.setup.role, Role::Main | Role::Copied);
         let costs = FILL_COSTS[1..].iter().filter(|_| is_main_fill);

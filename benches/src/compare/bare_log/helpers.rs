@@ -61,6 +61,7 @@ fn prepare(tail: &Tail) {
 fn sync_map(tail: &Tail, lane: u64) -> Result<()> {
     for piece in pieces(tail, lane, SYNCERS, SYNC_STEP) {
         if tail.wait(|| tail.written() >= piece.end) {
+            tail.unmap(piece.clone())?;
             tail.map().flush_range(piece.start as usize, (piece.end - piece.start) as usize)?;
         }
     }

@@ -13,7 +13,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use memmap2::MmapRaw;
+use memmap2::{MmapRaw, UncheckedAdvice};
 
 use crate::crew::OwnLine;
 
@@ -128,6 +128,13 @@ impl Tail {
             self.drained.0.store(piece.end, Release);
         }
         Ok(())
+    }
+
+    /// Drops written pages from the map, which spares write-back from taking them away from it.
+    pub fn unmap(&self, piece: Range<u64>) -> Result<()> {
+        let (start, len) = (piece.start as usize, (piece.end - piece.start) as usize);
+        // SAFETY: the map is shared, so the pages keep their contents in the file.
+        Ok(unsafe { self.map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, len) }?)
     }
 
     /// Returns false if the log is abandoned before `condition` holds.

@@ -169,11 +169,18 @@ impl<'a> Calls<'a> {
         })
     }
 
-    /// The harness's part of a put and of a get together, with no engine.
+    /// The harness's part of an `exists`, with no engine.
     #[inline]
-    pub fn rehearse(self, worker: &mut Worker, index: u64) -> Result<()> {
+    pub fn rehearse_key(self, worker: &mut Worker, index: u64) -> Result<()> {
         self.corpus.key(index, &mut worker.key);
         black_box(&worker.key);
+        Ok(())
+    }
+
+    /// Its part of a put and of a get together.
+    #[inline]
+    pub fn rehearse_value(self, worker: &mut Worker, index: u64) -> Result<()> {
+        self.rehearse_key(worker, index)?;
         let value = black_box(self.corpus.value(index, 0, &mut worker.buffer));
         self.check("rehearsal", index, 0, Some(value))
     }

@@ -154,7 +154,7 @@ fn a_sound_engine_passes() {
 fn every_planted_fault_fails_the_trial() {
     use Workload::*;
     for (fault, workload, expected) in [
-        (Fault::LosesOnePut, Harness, "a scan gave 199 of 200 entries"),
+        (Fault::LosesOnePut, HarnessKey, "a scan gave 199 of 200 entries"),
         (Fault::LosesPutsAfterTheFill, Write, "a get did not find"),
         (Fault::LosesPutsAfterTheFill, MixedExists, "a get did not find"),
         (Fault::LosesOverwrites, Write, "other than the last one written"),
@@ -171,8 +171,8 @@ fn every_planted_fault_fails_the_trial() {
         (Fault::NeverExists, MixedExists, "exists denied"),
         (Fault::SeekGoesTooFar, ReverseSeek, "a reverse seek did not find"),
         (Fault::SeekCutsValue, MixedSeek, "a reverse seek gave entry"),
-        (Fault::ScanRepeats, Harness, "out of order"),
-        (Fault::ScanCutsValue, Harness, "a scan gave entry"),
+        (Fault::ScanRepeats, HarnessKey, "out of order"),
+        (Fault::ScanCutsValue, HarnessKey, "a scan gave entry"),
         (Fault::BulkScanSkips, FullScan, "of 200 entries"),
         (Fault::ScanSkips, ShortScan, "left out a row"),
     ] {
