@@ -35,6 +35,7 @@ const HASHED_MEMTABLE: &str = "it expects a hashed memtable to hide its keys fro
 
 // Tests that fail on RocksDB too.
 const COMPILER_WORDING: &str = "it gets the right compile error, but wants an older rustc's words";
+const CACHE_FOLDER: &str = "it needs Zebra's cache folder to exist";
 
 // The one feature that Tidewal refuses.
 const TIMESTAMPS: &str = "it uses user-defined timestamps";
@@ -150,7 +151,10 @@ pub const ROWS: &[Row] = &[
         shim: "0.22",
         features: "",
         must_pass: 146,
-        exclusions: &[],
+        exclusions: &[(
+            CACHE_FOLDER,
+            &["service::tests::read_only_open_with_ephemeral_config_returns_error"],
+        )],
     },
     Row {
         name: "indradb-lib",
