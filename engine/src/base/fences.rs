@@ -1,7 +1,7 @@
 //! A sorted list of keys that is searched as a dense array of integers.
 
 use super::{
-    Gap, KeyOrder, Slope, common_prefix_len, head, partition_near, prefetch, strip_prefix,
+    Gap, KeyOrder, Prefetches, Slope, common_prefix_len, head, partition_near, strip_prefix,
 };
 
 /// From this many keys on, a search starts from a guess.
@@ -55,10 +55,10 @@ impl Fences {
 
     /// Prefetches what [`Self::rank`] is likely to look at.
     #[inline]
-    pub(crate) fn prefetch(&self, key: &[u8]) {
+    pub(crate) fn prefetch(&self, key: &[u8], prefetches: &mut Prefetches) {
         let from = self.slope.guess(head(key, self.prefix_len)).saturating_sub(REACH);
         let near = self.heads.get(from..).unwrap_or_default();
-        prefetch(&near[..near.len().min(2 * REACH)]);
+        prefetches.add(&near[..near.len().min(2 * REACH)]);
     }
 
     /// How many keys lie before `gap`.

@@ -3,29 +3,68 @@
 //! A read is a few cache misses, each waiting for the last. Sixteen lines that are asked for together
 //! arrive in about the time of one and a half.
 
+use std::ops::Range;
+
 const CACHE_LINE: usize = 64;
 
 /// Beyond this the processor has seen the pattern, and goes on by itself.
 const MAX_BYTES: usize = 2 << 10;
 
-/// Starts to bring the beginning of `items` into the cache. It neither waits nor faults.
+/// Starts to bring the beginning of `items` into the cache. It never faults.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T]) {
-    let start = items.as_ptr().cast::<u8>();
-    let into_line = start.addr() % CACHE_LINE;
-    for offset in (0..into_line + size_of_val(items).min(MAX_BYTES)).step_by(CACHE_LINE) {
-        prefetch_line(start.wrapping_sub(into_line).wrapping_add(offset));
+    lines_of(items).step_by(CACHE_LINE).for_each(prefetch_line);
+}
+
+/// Addresses from the start of the first line.
+#[inline(always)]
+fn lines_of<T>(items: &[T]) -> Range<usize> {
+    let start = items.as_ptr().addr();
+    start / CACHE_LINE * CACHE_LINE..start + size_of_val(items).min(MAX_BYTES)
+}
+
+/// Prefetches that are made together, when this is dropped.
+///
+/// A prefetch may have to walk the page tables, and an atomic operation waits for that. With none
+/// between them, the walks overlap. The memory need not be there any more by then.
+#[derive(Default)]
+pub(crate) struct Prefetches {
+    ranges: [Range<usize>; Self::CAPACITY],
+    len: usize,
+}
+
+impl Prefetches {
+    /// Any more are ignored.
+    pub(crate) const CAPACITY: usize = 16;
+
+    #[inline(always)]
+    pub(crate) fn add<T>(&mut self, items: &[T]) {
+        if let Some(range) = self.ranges.get_mut(self.len).filter(|_| !items.is_empty()) {
+            *range = lines_of(items);
+            self.len += 1;
+        }
+    }
+}
+
+impl Drop for Prefetches {
+    #[inline]
+    fn drop(&mut self) {
+        let ranges = &self.ranges[..self.len];
+        ranges.iter().for_each(|range| prefetch_line(range.start));
+        for range in ranges {
+            (range.start + CACHE_LINE..range.end).step_by(CACHE_LINE).for_each(prefetch_line);
+        }
     }
 }
 
 #[inline(always)]
 #[allow(unsafe_code)]
-fn prefetch_line(_address: *const u8) {
+fn prefetch_line(_address: usize) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint, with no effect that a program can see, whatever the address.
     unsafe {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
-        _mm_prefetch::<_MM_HINT_T0>(_address.cast());
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::without_provenance(_address));
     }
     #[cfg(target_arch = "aarch64")]
     // SAFETY: as above.

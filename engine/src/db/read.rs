@@ -41,8 +41,8 @@ impl Database {
             let table = self.table_at(family, Some(&snapshot))?;
             table.lookup(key, at).map(|chain| (table, chain))
         };
-        let prefetch = |found: &_| location(found).into_iter().for_each(|at| log.prefetch(at));
-        let mut found = keys.iter().map(look_up).inspect(prefetch).collect::<Vec<_>>().into_iter();
+
+        let mut found = keys.iter().map(look_up).collect::<Vec<_>>().into_iter();
 
         let mut values = Vec::with_capacity(keys.len());
         let mut untimed = 0;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::compression::decompress;
 use super::{Log, Record, RecordKind};
 use crate::base::codec::unseal;
-use crate::base::prefetch;
+use crate::base::{Prefetches, prefetch};
 use crate::fs::{SLOW_READ, StoredFile, Value};
 use crate::{Error, Result};
 
@@ -49,13 +49,15 @@ impl Log {
         }
     }
 
-    /// Starts to bring a record that is in memory into the processor's cache.
-    #[inline]
-    pub(crate) fn prefetch(&self, location: Location) {
-        if let Some((file, offset)) = self.segments.list().find(location.position)
-            && let Some(map) = &*file.map()
-        {
-            prefetch(map.get(offset as usize, location.len as usize).unwrap_or_default());
+    /// Starts to bring those of the records that are in memory into the processor's cache.
+    fn prefetch(&self, locations: impl Iterator<Item = Location>) {
+        let (segments, mut prefetches) = (self.segments.list(), Prefetches::default());
+        for location in locations {
+            if let Some((file, offset)) = segments.find(location.position)
+                && let Some(map) = &*file.map()
+            {
+                prefetches.add(map.get(offset as usize, location.len as usize).unwrap_or_default());
+            }
         }
     }
 
@@ -74,8 +76,9 @@ impl Log {
         visit(self.verify(&bytes, location, file, offset)?)
     }
 
-    /// Runs `read`, and if it had to wait for the disk, starts reading the `upcoming` records in the
-    /// background. Returns its result and how many reads may follow before it is worth asking again.
+    /// Runs `read`, and starts fetching the `upcoming` records: from the disk if it had to wait for
+    /// that, and otherwise from memory. Returns its result and how many reads may follow before it is
+    /// worth asking again.
     pub(crate) fn read_ahead<T>(
         &self,
         read: impl FnOnce() -> T,
@@ -84,7 +87,8 @@ impl Log {
         let started = Instant::now();
         let result = read();
         if started.elapsed() < SLOW_READ {
-            return (result, READ_AHEAD / 8);
+            self.prefetch(upcoming.take(Prefetches::CAPACITY).flatten());
+            return (result, Prefetches::CAPACITY);
         }
         let segments = self.segments.list();
         for location in upcoming.take(READ_AHEAD).flatten() {

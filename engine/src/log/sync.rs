@@ -109,6 +109,11 @@ impl Durability {
         pending.sealed.pop_front()
     }
 
+    /// Positions that a new segment skips are not bytes written. Call it before they are published.
+    pub(super) fn note_gap(&self, len: u64) {
+        self.last_request.fetch_add(len, Relaxed);
+    }
+
     pub(super) fn writes_in_bulk(&self, published: u64) -> bool {
         published.saturating_sub(self.last_request.load(Relaxed)) >= BULK_BYTES
     }
@@ -151,7 +156,6 @@ impl Log {
         if self.durability.note_request(published) {
             // Only speed depends on this; the caller's writes are durable either way.
             let _ = self.expect_frequent_syncs();
-            self.durability.last_request.store(self.publication.published(), Relaxed);
         }
         Ok(())
     }

@@ -189,6 +189,7 @@ impl Log {
         let previous_end = self.durability.switch_segment(Some((&next, stored)), || {
             self.publication.reserve(|_| Some(first_record)).expect("always has an end")
         });
+        self.durability.note_gap(first_record - previous_end);
         self.tail.active.store(Some(next.clone()));
         drop(growth);
 

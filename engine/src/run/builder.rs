@@ -129,7 +129,7 @@ impl RunBuilder {
         }
         if keep_loaded && run.budget.admits(Priority::Copy, bytes.len()) {
             bytes.truncate(info.pages_len as usize);
-            bytes.shrink_to_fit();
+
             run.keep_loaded(bytes)?;
         }
         Ok(Some(Arc::new(run)))

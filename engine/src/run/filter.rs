@@ -3,8 +3,8 @@
 //! A key sets one bit in each of the eight words of one block. The hash and the choice of block and
 //! bits are part of the file format: a change would make stored keys read as absent. A test pins them.
 
+use crate::base::Prefetches;
 use crate::base::codec::Reader;
-use crate::base::prefetch;
 
 /// About 0.4% false positives.
 const BITS_PER_KEY: usize = 12;
@@ -58,8 +58,8 @@ impl Filter {
     }
 
     #[inline]
-    pub(super) fn prefetch(&self, key: KeyHash) {
-        prefetch(std::slice::from_ref(self.block_of(key)));
+    pub(super) fn prefetch(&self, key: KeyHash, prefetches: &mut Prefetches) {
+        prefetches.add(std::slice::from_ref(self.block_of(key)));
     }
 
     #[inline]

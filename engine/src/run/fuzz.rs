@@ -194,7 +194,7 @@ fn check_head(run: &Run, head: &super::Head) {
 
 /// Forged pages need not be sorted, so any answer will do.
 fn probe(run: &Run, key: &[u8]) {
-    run.prefetch(key, KeyHash::of(key));
+    run.prefetch(key, KeyHash::of(key), &mut Default::default());
     unless_damaged(run.visit_stored(key, |_| true));
     unless_damaged(run.visit_versions(key, KeyHash::of(key), |_| true));
     let step_back = |head: super::HeadGuard| {

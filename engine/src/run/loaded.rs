@@ -9,11 +9,11 @@ use super::filter::Filter;
 use super::knots::{Span, Spot, separator};
 use super::page::Page;
 use super::{Head, Item, KeyHash};
-use crate::base::{Charged, Fences, Gap, KeyOrder, prefetch};
+use crate::base::{Charged, Fences, Gap, HugeBytes, KeyOrder, Prefetches, prefetch};
 
 pub(super) struct Loaded {
     pub filter: Option<Arc<Charged<Filter>>>,
-    pub bytes: Vec<u8>,
+    pub bytes: HugeBytes,
     fences: Fences,
     /// Stretches of equally long pages, nearly always just one.
     pub spans: Vec<Span>,
@@ -50,18 +50,18 @@ impl Loaded {
             }
         }
         let fences = Fences::new(order, &keys.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        Ok(Self { filter, bytes, fences, spans, span_starts })
+        Ok(Self { filter, bytes: bytes.into(), fences, spans, span_starts })
     }
 
     /// Without the filter, which is charged by itself.
     pub(super) fn heap_bytes(&self) -> usize {
         let spans = self.spans.capacity() * (size_of::<Span>() + size_of::<usize>());
-        self.bytes.capacity() + self.fences.heap_bytes() + spans
+        self.bytes.len() + self.fences.heap_bytes() + spans
     }
 
     #[inline]
-    pub(super) fn prefetch_fences(&self, key: &[u8]) {
-        self.fences.prefetch(key);
+    pub(super) fn prefetch_fences(&self, key: &[u8], prefetches: &mut Prefetches) {
+        self.fences.prefetch(key, prefetches);
     }
 
     #[inline]

@@ -40,7 +40,7 @@ use self::filter::Filter;
 use self::knots::Knots;
 use self::loaded::Loaded;
 use crate::base::codec::{Reader, unseal};
-use crate::base::{Bounds, Budget, Charged, Direction, Gap, KeyOrder, Priority};
+use crate::base::{Bounds, Budget, Charged, Direction, Gap, KeyOrder, Prefetches, Priority};
 use crate::fs::StoredFile;
 use crate::{Error, Result};
 
@@ -139,22 +139,22 @@ impl Run {
         self.filter.store(Some(Charged::new(&self.budget, self.info.filter_len as usize, filter)));
     }
 
-    /// Starts to fetch what a lookup of the key reads first, and says whether the run is loaded.
+    /// Adds what a lookup of the key reads first, and says whether the run is loaded.
     #[inline]
-    pub(crate) fn prefetch(&self, key: &[u8], hash: KeyHash) -> bool {
+    pub(crate) fn prefetch(&self, key: &[u8], hash: KeyHash, prefetches: &mut Prefetches) -> bool {
         let Some(loaded) = &*self.loaded.load() else {
-            self.filter.load().iter().for_each(|filter| filter.prefetch(hash));
+            self.filter.load().iter().for_each(|filter| filter.prefetch(hash, prefetches));
             return false;
         };
-        loaded.filter.iter().for_each(|filter| filter.prefetch(hash));
-        loaded.prefetch_fences(key);
+        loaded.filter.iter().for_each(|filter| filter.prefetch(hash, prefetches));
+        loaded.prefetch_fences(key, prefetches);
         true
     }
 
     /// Likewise for a scan from the key.
     #[inline]
-    pub(crate) fn prefetch_for_scan(&self, key: &[u8]) {
-        self.loaded.load().iter().for_each(|loaded| loaded.prefetch_fences(key));
+    pub(crate) fn prefetch_for_scan(&self, key: &[u8], prefetches: &mut Prefetches) {
+        self.loaded.load().iter().for_each(|loaded| loaded.prefetch_fences(key, prefetches));
     }
 
     /// False only if the run has no entry for the key. With no room for the filter, true: reading
@@ -202,6 +202,7 @@ impl Run {
         }
         let mut scan =
             RunScan::new(self, &head, Gap::Before(key), Direction::Forward, Access::Point);
+        scan.prefetch(&mut Prefetches::default());
         scan.start(Gap::Before(key))?;
         while let Some(entry) = scan.next()? {
             if !(entry.has_key(&self.order, key) && visit(entry.item)) {

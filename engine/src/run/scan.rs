@@ -9,7 +9,7 @@ use super::knots::{REACH, Span, Spot};
 use super::loaded::Loaded;
 use super::page::{Entry, Page};
 use super::{Head, Run};
-use crate::base::{Charged, Direction, Gap, prefetch};
+use crate::base::{Charged, Direction, Gap, Prefetches, prefetch};
 use crate::fs::ReadMap;
 use crate::{Error, Result};
 
@@ -56,7 +56,7 @@ enum Stage {
 }
 
 impl<'a> RunScan<'a> {
-    /// Chooses the first page and prefetches it. The rest is left to [`Self::start`], so that the
+    /// Chooses the first page. The rest is left to [`Self::start`], so that the
     /// pages of several runs can be on their way at once.
     #[inline]
     pub(crate) fn new(
@@ -98,9 +98,15 @@ impl<'a> RunScan<'a> {
             }
             _ => return scan,
         };
-        scan.stage = stage;
-        scan.aim(span, page);
+        (scan.stage, scan.span, scan.page) = (stage, span, page);
+        scan.page_range = scan.spans()[span].page(page);
         scan
+    }
+
+    /// Adds the page that [`Self::start`] reads first.
+    #[inline]
+    pub(crate) fn prefetch(&self, prefetches: &mut Prefetches) {
+        prefetches.add(self.page_bytes().unwrap_or_default());
     }
 
     /// Must be called once, with the same gap, before the first entry is asked for.

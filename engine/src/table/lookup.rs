@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::dirty::DirtyBuffer;
 use super::{Cell, Table};
-use crate::base::{Count, Direction, Gap};
+use crate::base::{Count, Direction, Gap, Prefetches};
 use crate::fs::Value;
 use crate::log::Log;
 use crate::run::{HeldItem, Item, KeyHash, Kind, Run, Searched, Tombstones};
@@ -84,8 +84,9 @@ impl Table {
         let hash = KeyHash::of(key);
         self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |cell, state| {
             let mut descent = Descent { at, ..Descent::default() };
-            let mut is_loaded = true;
-            state.runs.iter().for_each(|run| is_loaded &= run.prefetch(key, hash));
+            let (mut is_loaded, mut prefetches) = (true, Prefetches::default());
+            state.runs.iter().for_each(|run| is_loaded &= run.prefetch(key, hash, &mut prefetches));
+            drop(prefetches);
             state.buffers().for_each(|buffer| self.descend_buffer(buffer, key, &mut descent));
             // Sharing the runs, so as to let go of the cell, costs more than a search in memory.
             // A run that is evicted at this very moment is read under the lock, which is only slow.

@@ -2,7 +2,7 @@
 
 use super::dirty::SortedEntries;
 use crate::Result;
-use crate::base::{Direction, Gap, KeyOrder, head};
+use crate::base::{Direction, Gap, KeyOrder, Prefetches, head};
 use crate::run::{HeldItem, RunScan};
 
 pub(super) enum Layer<'a> {
@@ -64,6 +64,13 @@ impl<'a> Merger<'a> {
 
     /// Follows the last `add`. The runs' scans must have been made from this gap.
     pub(super) fn start(&mut self, from: Gap<'_>) -> Result<()> {
+        let mut prefetches = Prefetches::default();
+        for source in &self.sources {
+            if let Layer::Run(scan) = &source.layer {
+                scan.prefetch(&mut prefetches);
+            }
+        }
+        drop(prefetches);
         for source in 0..self.sources.len() {
             if let Layer::Run(scan) = &mut self.sources[source].layer {
                 scan.start(from)?;

@@ -13,7 +13,7 @@ use super::dirty::Search;
 use super::merger::{Layer, Merger};
 use super::{Cell, Table};
 use crate::Result;
-use crate::base::{Bounds, Direction, Gap};
+use crate::base::{Bounds, Direction, Gap, Prefetches};
 use crate::fs::Value;
 use crate::log::Location;
 use crate::run::{Access, HeldItem, Kind, RunScan};
@@ -176,7 +176,8 @@ impl Scan<'_> {
         let (order, direction) = (&self.table.order, self.direction);
         let wanted = (self.limit - self.rows.len() + self.skipped).min(4096);
         if let Some(key) = from.key() {
-            state.runs.iter().for_each(|run| run.prefetch_for_scan(key));
+            let prefetches = &mut Prefetches::default();
+            state.runs.iter().for_each(|run| run.prefetch_for_scan(key, prefetches));
         }
         let copy = |buffer: &super::DirtyBuffer| {
             (buffer.extract(order, from, direction, wanted), buffer.tombstones.clone())

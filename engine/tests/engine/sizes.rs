@@ -63,3 +63,17 @@ fn a_log_that_grows_slowly_is_allocated_little_ahead() {
     }
     assert!(support::disk_bytes(dir.path()) < 10 << 20);
 }
+
+#[test]
+fn the_positions_that_a_new_segment_skips_are_not_taken_for_bulk_writes() {
+    let dir = tempfile::tempdir().unwrap();
+    let (database, family) = open(dir.path(), support::options());
+    for _ in 0..2 {
+        (0..100).for_each(|_| database.put(&family, b"key", &[0; 100]).unwrap());
+        database.flush().and_then(|()| database.compact(&family, None, None)).unwrap();
+    }
+    database.put(&family, b"key", b"value").unwrap();
+    // Time for the preparer to go wrong, if it is going to.
+    std::thread::sleep(std::time::Duration::from_millis(200));
+    assert!(support::disk_bytes(dir.path()) < 1 << 20);
+}

@@ -13,9 +13,6 @@ const FIRST_BATCH: usize = 12;
 const BATCH_GROWTH: usize = 4;
 const MAX_BATCH: usize = 2048;
 
-/// While one row's value is read, that of the row this much later is on its way from memory.
-const PREFETCH_AHEAD: usize = 6;
-
 pub(super) struct Stored {
     pub table: Arc<Table>,
     pub bounds: Bounds,
@@ -71,15 +68,6 @@ impl Stored {
 
     pub(super) fn value(&mut self) -> Result<Option<Value>> {
         let Some((key, place)) = self.rows.get(self.index) else { return Ok(None) };
-        let first_due = if self.index == 0 { 1 } else { self.index + PREFETCH_AHEAD };
-        for (_, place) in
-            (first_due..=self.index + PREFETCH_AHEAD).map_while(|index| self.rows.get(index))
-        {
-            place
-                .location()
-                .into_iter()
-                .for_each(|location| self.table.context.log.prefetch(location));
-        }
         let read = || self.table.row_value(key, place, self.snapshot.position());
         if self.index < self.prefetched
             || self.index + 1 == self.rows.len()
