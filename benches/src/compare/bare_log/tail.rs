@@ -9,8 +9,8 @@ use std::fs::File;
 use std::ops::Range;
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64};
-use std::thread;
 use std::time::Duration;
+use std::{slice, thread};
 
 use anyhow::{Result, ensure};
 use memmap2::{MmapRaw, UncheckedAdvice};
@@ -111,18 +111,13 @@ impl Tail {
         step: u64,
         copy: impl FnOnce(&[u8], u64) -> Result<()>,
     ) -> Result<()> {
-        let offset = piece.start as usize % self.map.len();
-        ensure!(
-            offset + step as usize <= self.map.len(),
-            "a piece lies across the end of the ring"
-        );
+        let (offset, len) = (piece.start as usize % self.map.len(), step as usize);
+        ensure!(offset + len <= self.map.len(), "a piece lies across the end of the ring");
         if self.wait(|| self.written() >= piece.end) {
             // SAFETY: the bytes are inside the map. They are written, or past the log's end, and no
             // writer returns to them until `drained` has passed them.
-            copy(
-                unsafe { std::slice::from_raw_parts(self.map.as_ptr().add(offset), step as usize) },
-                piece.start,
-            )?;
+            let bytes = unsafe { slice::from_raw_parts(self.map.as_ptr().add(offset), len) };
+            copy(bytes, piece.start)?;
         }
         if self.wait(|| self.drained() == piece.start) {
             self.drained.0.store(piece.end, Release);
