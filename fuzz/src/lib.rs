@@ -12,10 +12,8 @@ mod migrate {
     pub(crate) mod audit;
     pub(crate) mod comparator;
     pub(crate) mod error;
-    pub(crate) mod options;
     pub(crate) mod paths;
     pub(crate) mod printable;
-    pub(crate) mod progress;
 }
 #[path = "../../migrate/src/source/options_file.rs"]
 #[expect(dead_code, reason = "only the reader is called")]
@@ -25,7 +23,7 @@ use std::sync::LazyLock;
 
 use fastrand::Rng;
 use migrate::error::{self, Error, Result, Unsupported};
-use migrate::{audit, comparator, options::Options, paths, printable, progress::ProgressFn};
+use migrate::{audit, comparator, paths, printable};
 pub use rocksdb_files::ROCKSDB_FILES;
 use tempfile::TempDir;
 use tidewal_engine::Comparator;

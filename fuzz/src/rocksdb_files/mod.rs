@@ -9,7 +9,7 @@ use std::path::Path;
 use fastrand::Rng;
 use tidewal_engine::fuzz::Target;
 
-use crate::audit::{check_logs, check_manifest, check_table};
+use crate::audit::{check_logs, check_manifest, check_table, sample_keys};
 use crate::comparator::KeyOrder;
 use crate::options_file::OptionsFile;
 use crate::{Error, Result};
@@ -70,7 +70,11 @@ fn decode(input: &[u8], scratch: &Path) -> bool {
             let reversed = KeyOrder::named("rocksdb.ReverseBytewiseComparator", &[]);
             let order =
                 if byte & 4 != 0 { reversed.expect("built in") } else { KeyOrder::Bytewise };
-            passed(check_table(&written("000001.sst", file), &order, false))
+            let path = written("000001.sst", file);
+            if let Ok(keys) = sample_keys(&path, 3) {
+                assert!(keys.len() <= 3, "{} keys were sampled", keys.len());
+            }
+            passed(check_table(&path, &order, false))
         }
         Kind::Log => {
             let mut file = file.to_vec();
