@@ -22,7 +22,7 @@ use crate::report::Unit;
 use crate::store::Store;
 use crate::system;
 
-const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
+pub const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
 const POLL: Duration = Duration::from_millis(10);
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);

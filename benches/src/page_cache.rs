@@ -1,11 +1,12 @@
 //! Empties or fills the page cache of one database. Unlike `drop_caches`, that needs no privilege.
 
 use std::fs::File;
-use std::io::{ErrorKind, Read};
-use std::os::unix::fs::OpenOptionsExt;
+use std::io::{self, ErrorKind};
+use std::os::unix::fs::{FileExt, OpenOptionsExt};
 use std::path::Path;
 
 use anyhow::Result;
+use memmap2::MmapOptions;
 use rustix::fs::{Advice, OFlags, fadvise};
 use rustix::mm;
 
@@ -13,11 +14,14 @@ use crate::maps::{self, Map};
 use crate::space::{files_under, unless_deleted};
 use crate::system::sync_file_system;
 
+const CHUNK: usize = 1 << 20;
+
 /// Drops the files under `dir` from the page cache. Returns the bytes that stayed because this
 /// process has them mapped.
 pub fn evict(dir: &Path) -> Result<u64> {
     sync_file_system(dir)?;
-    maps::under(dir)?.iter().for_each(page_out);
+    // `fadvise` passes over mapped pages.
+    maps::under(dir)?.iter().for_each(|map| advise(map, mm::Advice::LinuxPageOut));
     for (path, _) in files_under(dir)? {
         if let Some(file) = unless_deleted(File::open(path))? {
             fadvise(file, 0, None, Advice::DontNeed)?;
@@ -26,18 +30,42 @@ pub fn evict(dir: &Path) -> Result<u64> {
     maps::resident_under(dir)
 }
 
-/// Reads the files under `dir` into the page cache.
-pub fn load(dir: &Path) -> Result<()> {
-    let mut chunk = vec![0; 1 << 20];
-    for (path, _) in files_under(dir)? {
+/// Reads into the page cache whatever it lacks of the files under `dir`, and returns how many bytes
+/// that was. Pages that this process has mapped are put back in their maps.
+pub fn load(dir: &Path) -> Result<u64> {
+    let (mut chunk, mut loaded) = (vec![0; CHUNK], 0);
+    for (path, metadata) in files_under(dir)? {
         // Closing RocksDB's empty `LOCK` would release its lock.
-        if !path.ends_with("LOCK")
-            && let Some(mut file) = unless_deleted(File::open(path))?
+        if metadata.len() > 0
+            && let Some(file) = unless_deleted(File::open(path))?
         {
-            while file.read(&mut chunk)? > 0 {}
+            for start in incomplete_chunks(&file, metadata.len())? {
+                loaded += file.read_at(&mut chunk, start)? as u64;
+            }
         }
     }
-    Ok(())
+    if loaded > 0 {
+        maps::under(dir)?.iter().for_each(|map| advise(map, mm::Advice::LinuxPopulateRead));
+    }
+    Ok(loaded)
+}
+
+/// Where each chunk starts of which a page is not in the page cache.
+#[expect(unsafe_code, reason = "sysconf and mincore have no safe wrappers")]
+fn incomplete_chunks(file: &File, len: u64) -> Result<Vec<u64>> {
+    let map = MmapOptions::new().len(len.try_into()?).map_raw_read_only(file)?;
+    // SAFETY: this only reads a setting.
+    let page = usize::try_from(unsafe { libc::sysconf(libc::_SC_PAGESIZE) })?;
+    let mut pages = vec![0; map.len().div_ceil(page)];
+    // SAFETY: the map is alive and is not read, and `pages` has a byte for each of its pages.
+    if unsafe { libc::mincore(map.as_mut_ptr().cast(), map.len(), pages.as_mut_ptr()) } != 0 {
+        return Err(io::Error::last_os_error().into());
+    }
+    let chunks = (0..).step_by(CHUNK).zip(pages.chunks(CHUNK / page));
+    Ok(chunks
+        .filter(|(_, pages)| pages.iter().any(|page| page & 1 == 0))
+        .map(|(start, _)| start)
+        .collect())
 }
 
 /// Opens a file to read and write it past the page cache, if its file system allows that.
@@ -49,11 +77,32 @@ pub fn open_uncached(path: &Path) -> Result<Option<File>> {
     }
 }
 
-/// `fadvise` passes over mapped pages. A failure here shows in what [`evict`] returns.
+/// Takes a map's pages out of memory, or brings them in. It does what it can, which for a map that
+/// is longer than its file is not all.
 #[expect(unsafe_code, reason = "madvise has no safe wrapper for a map that another crate owns")]
-fn page_out(map: &Map) {
+fn advise(map: &Map, advice: mm::Advice) {
+    assert!(matches!(advice, mm::Advice::LinuxPageOut | mm::Advice::LinuxPopulateRead));
     let start = std::ptr::without_provenance_mut(map.addresses.start);
-    // SAFETY: MADV_PAGEOUT never changes what an address holds, so it is harmless even if the map
-    // has been undone or replaced since it was listed.
-    let _ = unsafe { mm::madvise(start, map.addresses.len(), mm::Advice::LinuxPageOut) };
+    // SAFETY: neither advice changes what an address holds, so it is harmless even if the map has
+    // been undone or replaced since it was listed.
+    let _ = unsafe { mm::madvise(start, map.addresses.len(), advice) };
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::lab::TMPFS_MAGIC;
+
+    #[test]
+    fn loading_reads_just_what_was_evicted() {
+        let dir = tempfile::tempdir().unwrap();
+        std::fs::write(dir.path().join("empty"), "").unwrap();
+        std::fs::write(dir.path().join("short"), [1; 5000]).unwrap();
+        assert_eq!(load(dir.path()).unwrap(), 0);
+
+        evict(dir.path()).unwrap();
+        let is_in_memory = rustix::fs::statfs(dir.path()).unwrap().f_type == TMPFS_MAGIC;
+        assert_eq!(load(dir.path()).unwrap(), if is_in_memory { 0 } else { 5000 });
+        assert_eq!(load(dir.path()).unwrap(), 0);
+    }
 }

@@ -38,6 +38,7 @@ pub struct Opening {
 pub enum Order {
     Fill { threads: u16 },
     Prove,
+    Rewarm,
     Settle,
     Turn(Task, Duration),
 }
@@ -125,6 +126,7 @@ pub fn serve(request: &str) -> Result<()> {
         reply(&match serde_json::from_str(&order?)? {
             Order::Fill { threads } => Some(trial.fill(threads, &meter)?),
             Order::Prove => trial.prove().map(|()| None)?,
+            Order::Rewarm => trial.rewarm().map(|()| None)?,
             Order::Settle => trial.settle().map(|()| None)?,
             Order::Turn(task, duration) => Some(trial.turn(task, duration)?),
         })?;

@@ -164,6 +164,13 @@ pub struct Task {
 }
 
 impl Task {
+    /// Whether it reads all over the data, and is meant to find it in memory.
+    pub fn reads_widely(self) -> bool {
+        matches!(self.workload.stage(), Stage::Read | Stage::Mix)
+            && self.skew != Skew::Steep
+            && !self.workload.is_harness()
+    }
+
     /// Its threads are named unless they are the `usual` number.
     pub fn name(self, usual: u16) -> String {
         let mut name = self.workload.name().to_owned();

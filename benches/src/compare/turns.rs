@@ -129,6 +129,9 @@ fn take_turns(
             samples.push(session.measure(Order::Fill { threads: task.threads })?);
             continue;
         }
+        if samples.is_empty() && task.reads_widely() {
+            session.give(Order::Rewarm)?;
+        }
         if samples.is_empty() && !is_whole {
             session.give(Order::Turn(task, heat.turn / 3))?;
         }

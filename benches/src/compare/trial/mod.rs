@@ -68,12 +68,17 @@ impl Trial {
     /// Brings the files into the page cache, and proves by a scan that they hold exactly the fill.
     pub fn prove(&mut self) -> Result<()> {
         self.crew.assign("prove", self.crew.size() as u16);
-        page_cache::load(&self.dir)?;
+        self.rewarm()?;
         let calls = Calls::new(&*self.subject, &*self.corpus);
         self.layout = scans::survey(calls, &mut self.crew, false)?.0;
         // The keys that `exists` is timed on are all there, so always saying yes would pass.
         self.crew.each(0..1000, |worker, _| calls.exists_absent(worker))?;
         Ok(())
+    }
+
+    /// Brings back what the kernel has evicted of the files. Some evict whatever has lain idle.
+    pub fn rewarm(&self) -> Result<()> {
+        page_cache::load(&self.dir).map(drop)
     }
 
     /// Lets the engine finish the work that earlier turns have left it.
