@@ -84,7 +84,11 @@ impl FilePool {
 
     /// A file that is being written, and will never be longer than `extent`.
     pub(crate) fn growing(self: &Arc<Self>, name: FileName, extent: u64) -> Arc<StoredFile> {
-        self.file(name, 0, extent)
+        let file = self.file(name, 0, extent);
+        // Opened now, because programs remove a temporary database's directory and read on. An
+        // error is left for a read to report.
+        let _ = file.descriptor();
+        file
     }
 
     fn file(self: &Arc<Self>, name: FileName, size: u64, extent: u64) -> Arc<StoredFile> {

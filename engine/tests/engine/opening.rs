@@ -215,3 +215,13 @@ fn dropping_the_database_ends_every_thread_that_could_call_back() {
     drop((family, database));
     assert_eq!(Arc::strong_count(&operator), 1);
 }
+
+#[test]
+fn what_was_written_can_be_read_after_the_directory_is_removed() {
+    let dir = tempfile::tempdir().unwrap();
+    let (database, family) = open(dir.path(), options());
+    let rows = support::write_version(&database, &family, 0);
+    database.flush().unwrap();
+    dir.close().unwrap();
+    assert!(support::scan(&database, &family) == rows);
+}
