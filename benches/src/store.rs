@@ -76,7 +76,7 @@ macro_rules! opener {
 
             let mut table = BlockBasedOptions::default();
             table.set_bloom_filter(10.0, false);
-            table.set_block_cache(&Cache::new_lru_cache(CACHE_BYTES));
+            table.set_block_cache(&Cache::new_hyper_clock_cache(CACHE_BYTES, 0));
 
             let mut options = Options::default();
             options.create_if_missing(true);

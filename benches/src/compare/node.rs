@@ -70,7 +70,7 @@ impl Job for NodeRun {
 /// What the node's tables ask for, which a RocksDB driver must be told apart.
 fn node_options(adjust: fn(&mut Options)) -> Options {
     let mut table = BlockBasedOptions::default();
-    table.set_block_cache(&Cache::new_lru_cache(128 << 20));
+    table.set_block_cache(&Cache::new_hyper_clock_cache(128 << 20, 0));
     table.set_bloom_filter(10.0, false);
     let mut options = Options::default();
     options.set_block_based_table_factory(&table);
