@@ -12,6 +12,7 @@ pub struct DBPinnableSlice<'a> {
 }
 
 impl DBPinnableSlice<'_> {
+    #[inline]
     pub(crate) fn new(value: Value) -> Self {
         Self { value, db: PhantomData }
     }

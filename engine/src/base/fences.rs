@@ -43,6 +43,7 @@ impl Fences {
         }
     }
 
+    #[inline]
     pub(crate) fn len(&self) -> usize {
         self.heads.len()
     }

@@ -8,7 +8,7 @@ use std::time::Instant;
 
 use super::Padded;
 use super::latency::{Histogram, Latency};
-use super::seat::{SEATS, seat};
+use super::seat::{SEATS, ask_for_seat, seat};
 
 /// A thread times one call in this many of each kind. Prime, so as not to fall into step with a loop.
 const TIME_EVERY: u64 = 251;
@@ -40,27 +40,36 @@ const COUNTS: usize = Count::SearchesInVain as usize + 1;
 type Counters = [AtomicU64; CALLS + COUNTS];
 
 pub(crate) struct Meter {
-    /// One for each seat, and a last one for the threads that have none. Empty if the meter is off.
-    counters: Vec<Padded<Counters>>,
+    /// Empty if the meter is off.
+    by_seat: Vec<Padded<Counters>>,
+    /// For the threads that have no seat.
+    shared: Padded<Counters>,
     times: Box<[Histogram; CALLS]>,
 }
 
 impl Meter {
     pub(crate) fn new(is_on: bool) -> Self {
-        let len = if is_on { SEATS + 1 } else { 0 };
-        Self { counters: (0..len).map(|_| Padded::default()).collect(), times: Box::default() }
+        let by_seat = (0..if is_on { SEATS } else { 0 }).map(|_| Padded::default()).collect();
+        Self { by_seat, shared: Padded::default(), times: Box::default() }
     }
 
     /// Returns this thread's count as it was, unless the meter is off.
     #[inline(always)]
     fn bump(&self, counter: usize, amount: u64) -> Option<u64> {
-        let seatless = self.counters.last()?;
-        let Some(own) = seat().map(|seat| &self.counters[seat][counter]) else {
-            return Some(seatless[counter].fetch_add(amount, Relaxed));
-        };
-        let before = own.load(Relaxed);
-        own.store(before.wrapping_add(amount), Relaxed);
-        Some(before)
+        match self.by_seat.get(seat()) {
+            Some(own) => Some(bump_own(&own[counter], amount)),
+            None if self.by_seat.is_empty() => None,
+            None => Some(self.bump_unseated(counter, amount)),
+        }
+    }
+
+    #[cold]
+    fn bump_unseated(&self, counter: usize, amount: u64) -> u64 {
+        ask_for_seat();
+        match self.by_seat.get(seat()) {
+            Some(own) => bump_own(&own[counter], amount),
+            None => self.shared[counter].fetch_add(amount, Relaxed),
+        }
     }
 
     #[inline(always)]
@@ -77,7 +86,11 @@ impl Meter {
     }
 
     fn sum(&self, counter: usize) -> u64 {
-        self.counters.iter().map(|counters| counters[counter].load(Relaxed)).sum()
+        self.by_seat
+            .iter()
+            .chain([&self.shared])
+            .map(|counters| counters[counter].load(Relaxed))
+            .sum()
     }
 
     pub(crate) fn count(&self, count: Count) -> u64 {
@@ -87,6 +100,14 @@ impl Meter {
     pub(crate) fn calls(&self, call: Call) -> (u64, Latency) {
         (self.sum(call as usize), self.times[call as usize].read())
     }
+}
+
+/// No other thread writes to `counter`.
+#[inline(always)]
+fn bump_own(counter: &AtomicU64, amount: u64) -> u64 {
+    let before = counter.load(Relaxed);
+    counter.store(before.wrapping_add(amount), Relaxed);
+    before
 }
 
 pub(crate) struct Timing<'a> {

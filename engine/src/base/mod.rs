@@ -35,6 +35,7 @@ pub(crate) struct Padded<T>(pub T);
 impl<T> std::ops::Deref for Padded<T> {
     type Target = T;
 
+    #[inline]
     fn deref(&self) -> &T {
         &self.0
     }
@@ -57,11 +58,13 @@ pub(crate) fn fresh_salt() -> u64 {
 #[inline]
 pub(crate) fn roll_dice() -> u32 {
     thread_local!(static DICE: std::cell::Cell<u64> = const { std::cell::Cell::new(0) });
-    let seed = Some(DICE.get()).filter(|&seed| seed != 0).unwrap_or_else(fresh_salt);
-    let mut dice = fastrand::Rng::with_seed(seed);
-    let roll = dice.u32(..);
-    DICE.set(dice.get_seed());
-    roll
+    DICE.with(|state| {
+        let seed = Some(state.get()).filter(|&seed| seed != 0).unwrap_or_else(fresh_salt);
+        let mut dice = fastrand::Rng::with_seed(seed);
+        let roll = dice.u32(..);
+        state.set(dice.get_seed());
+        roll
+    })
 }
 
 /// A generator for a randomised test. Prints its seed, which `TIDEWAL_SEED` sets.

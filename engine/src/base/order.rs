@@ -55,6 +55,7 @@ pub(crate) enum Gap<'a> {
 }
 
 impl<'a> Gap<'a> {
+    #[inline]
     pub(crate) fn key(self) -> Option<&'a [u8]> {
         match self {
             Self::Before(key) | Self::After(key) => Some(key),

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use super::handles::Handle;
 use super::{Cursor, Database, Family, Role, Snapshot, foreign};
 use crate::base::Call;
-use crate::table::{Chain, Context, Interest, Table};
+use crate::table::{Chain, Interest, Table};
 use crate::{Bounds, Result, Value};
 
 impl Database {
@@ -34,8 +34,10 @@ impl Database {
     ) -> Vec<Result<Option<Value>>> {
         let snapshot = at.cloned().unwrap_or_else(|| self.snapshot());
         let at = Some(snapshot.position());
-        let Context { log, meter, .. } = &*snapshot.0.registration.context;
-        let _timing = meter.start(Call::MultiGet);
+        let any_table =
+            keys.iter().find_map(|(family, _)| self.table_at(family, Some(&snapshot)).ok());
+        let context = any_table.as_ref().map(|table| &table.context);
+        let _timing = context.and_then(|context| context.meter.start(Call::MultiGet));
         let location = |found: &Result<(_, Chain)>| found.as_ref().ok()?.1.base.as_ref()?.location;
         let look_up = |&(family, key): &(&'a Family, &[u8])| {
             let table = self.table_at(family, Some(&snapshot))?;
@@ -50,9 +52,10 @@ impl Database {
             let Some(next) = found.next() else { break };
             let is_in_log = location(&next).is_some();
             let read = || next.and_then(|(table, chain)| table.value_of(key, at, chain));
-            if untimed == 0 && is_in_log {
+            if let Some(context) = context.filter(|_| untimed == 0 && is_in_log) {
                 let value;
-                (value, untimed) = log.read_ahead(read, found.as_slice().iter().map(location));
+                (value, untimed) =
+                    context.log.read_ahead(read, found.as_slice().iter().map(location));
                 values.push(value);
             } else {
                 untimed = untimed.saturating_sub(1);
@@ -102,8 +105,7 @@ impl Database {
         match (&self.role, &family.0) {
             (Role::Primary(_), _) => {
                 let table = self.table_of(family)?;
-                let is_ours =
-                    |at: &Snapshot| Arc::ptr_eq(&at.0.registration.context, &table.context);
+                let is_ours = |at: &Snapshot| at.0.registration.belongs_to(&table.context);
                 if at.is_none_or(is_ours) {
                     Ok(Cow::Borrowed(table))
                 } else {

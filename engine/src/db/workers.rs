@@ -49,6 +49,16 @@ impl Workers {
             UNTIL_WOKEN,
             |shared| shared.store.context.log.sync_sealed().map(|()| false),
         )?;
+        let mut written = 0;
+        workers.add(
+            "behind",
+            |shared| shared.store.context.log.write_behind_signal(),
+            UNTIL_WOKEN,
+            move |shared| {
+                written = shared.store.context.log.write_behind(written);
+                Ok(false)
+            },
+        )?;
         for _ in 0..options.flusher_threads {
             workers.add(
                 "flush",

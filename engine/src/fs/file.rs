@@ -86,6 +86,19 @@ impl File {
         Call::Sync(None).make(&self.path, || self.inner.sync_data())
     }
 
+    /// Starts writing a range to the device, without waiting. A failure is left for [`Self::sync`]
+    /// to report.
+    #[allow(unsafe_code)]
+    pub(crate) fn start_writing(&self, _range: Range<u64>) {
+        #[cfg(target_os = "linux")]
+        if !_range.is_empty() {
+            let descriptor = std::os::fd::AsRawFd::as_raw_fd(&self.inner);
+            let (offset, len) = (_range.start as _, (_range.end - _range.start) as _);
+            // SAFETY: the call takes no pointer, and the descriptor is open for as long as `self` is.
+            unsafe { libc::sync_file_range(descriptor, offset, len, libc::SYNC_FILE_RANGE_WRITE) };
+        }
+    }
+
     /// Extends the file over `range` with zeros that have disk blocks behind them, so that a full
     /// disk is an error here and not a signal when the range is written through a map.
     pub(crate) fn allocate(&self, range: Range<u64>) -> Result<()> {

@@ -84,6 +84,18 @@ impl WriteMap {
         let _ = self.0.advise_range(Advice::PopulateWrite, _range.start, _range.len());
     }
 
+    /// Takes as much of `range` as lies in the map out of the page tables. Only speed depends on it.
+    pub(crate) fn release(&self, _range: Range<usize>) {
+        #[cfg(target_os = "linux")]
+        if let len @ 1.. = _range.end.min(self.0.len()).saturating_sub(_range.start) {
+            // SAFETY: the range is inside a shared map of a file, where this changes no byte. The pages stay
+            // in the page cache, dirty, and would be mapped again if they were touched.
+            let _ = unsafe {
+                self.0.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, _range.start, len)
+            };
+        }
+    }
+
     /// Makes `range` durable, and leaves alone the prepared pages after it. Only Linux's `msync`
     /// does that much, and only there is the log written through a map.
     pub(crate) fn sync(&self, file: &File, range: Range<usize>) -> Result<()> {

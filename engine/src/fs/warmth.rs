@@ -33,8 +33,8 @@ impl Warmth {
     pub(super) fn observe<T>(&self, is_short: bool, read: impl FnOnce() -> T) -> T {
         thread_local!(static READS: Cell<u8> = const { Cell::new(0) });
         let score = self.0.load(Relaxed);
-        READS.set(READS.get().wrapping_add(1));
-        let is_due = score > 0 || READS.get().is_multiple_of(SAMPLE_EVERY);
+        let reads = READS.with(|reads| reads.replace(reads.get().wrapping_add(1)));
+        let is_due = score > 0 || reads.is_multiple_of(SAMPLE_EVERY);
         let started = (is_short && is_due).then(Instant::now);
         let result = read();
         let next = match started {

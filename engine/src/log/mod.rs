@@ -19,6 +19,7 @@ mod scan;
 mod segment;
 mod sync;
 mod tail;
+mod write_behind;
 
 use std::sync::Arc;
 

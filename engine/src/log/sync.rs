@@ -109,6 +109,18 @@ impl Durability {
         pending.sealed.pop_front()
     }
 
+    /// The first segment that is not wholly durable and goes on beyond `position`, and its end if it is sealed.
+    pub(super) fn unsynced_segment_beyond(
+        &self,
+        position: u64,
+    ) -> Option<(Arc<OpenSegment>, Option<u64>)> {
+        let pending = self.pending.lock();
+        match pending.sealed.iter().find(|sealed| sealed.end > position) {
+            Some(sealed) => Some((sealed.segment.clone(), Some(sealed.end))),
+            None => pending.active.as_ref().map(|(segment, _)| (segment.clone(), None)),
+        }
+    }
+
     /// Positions that a new segment skips are not bytes written. Call it before they are published.
     pub(super) fn note_gap(&self, len: u64) {
         self.last_request.fetch_add(len, Relaxed);

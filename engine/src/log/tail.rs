@@ -14,6 +14,7 @@ use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::reservation::Reservation;
+use super::write_behind::WRITE_BEHIND_STEP;
 use super::{COLD_START, Log, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::base::Signal;
 use crate::fs::{File, FileName, StoredFile, WriteMap};
@@ -51,6 +52,7 @@ pub(super) struct Tail {
     /// Whether writes come in bulk, as opposed to a few at a time between syncs.
     bulk: AtomicBool,
     wake_preparer: Signal,
+    wake_write_behind: Signal,
 }
 
 struct Growth {
@@ -76,6 +78,7 @@ impl Tail {
             growth: Mutex::new(Growth { unused_from, spare: None }),
             bulk: AtomicBool::new(false),
             wake_preparer: Signal::default(),
+            wake_write_behind: Signal::default(),
         }
     }
 }
@@ -111,6 +114,9 @@ impl Log {
     pub(super) fn note_written(&self, range: &Range<u64>) {
         if range.start / PREPARE_STEP != range.end / PREPARE_STEP {
             self.tail.wake_preparer.raise();
+            if range.start / WRITE_BEHIND_STEP != range.end / WRITE_BEHIND_STEP {
+                self.tail.wake_write_behind.raise();
+            }
         }
     }
 
@@ -132,7 +138,7 @@ impl Log {
             return Ok(());
         }
         let least = needed.next_multiple_of(PAGE) - allocated;
-        let fraction = if self.tail.bulk.load(Relaxed) { 1 } else { SLOW_GROWTH_FRACTION };
+        let fraction = if self.is_bulk() { 1 } else { SLOW_GROWTH_FRACTION };
         let wanted = ((allocated - segment.start) / fraction)
             .next_multiple_of(PAGE)
             .clamp(GROWTH.start, GROWTH.end)
@@ -220,7 +226,7 @@ impl Log {
         let (allocated, populated) = (AtomicU64::new(start), AtomicU64::new(start));
         let file = Arc::new(file);
         let segment = OpenSegment { start, end: start + len, allocated, populated, file, map };
-        segment.use_large_folios(self.tail.bulk.load(Relaxed));
+        segment.use_large_folios(self.is_bulk());
         Ok(Arc::new(segment))
     }
 
@@ -252,14 +258,20 @@ impl Log {
         &self.tail.wake_preparer
     }
 
+    pub(crate) fn write_behind_signal(&self) -> &Signal {
+        &self.tail.wake_write_behind
+    }
+
+    pub(super) fn is_bulk(&self) -> bool {
+        self.tail.bulk.load(Relaxed)
+    }
+
     /// The preparer thread's work. A failure is left for the writer that needs the space to meet.
     pub(crate) fn prepare_ahead(&self) {
         if !self.maps_writes {
             return;
         }
-        if !self.tail.bulk.load(Relaxed)
-            && self.durability.writes_in_bulk(self.publication.published())
-        {
+        if !self.is_bulk() && self.durability.writes_in_bulk(self.publication.published()) {
             let _growth = self.tail.growth.lock();
             self.tail.bulk.store(true, Relaxed);
             self.tail.active.load().iter().for_each(|active| active.use_large_folios(true));
@@ -272,9 +284,7 @@ impl Log {
     /// Allocates the next stretch that writers will need, and returns it to be populated.
     fn allocate_next_step(&self) -> Result<Option<(Arc<OpenSegment>, Range<u64>)>> {
         let mut growth = self.tail.growth.lock();
-        let Some(mut segment) =
-            self.tail.active.load_full().filter(|_| self.tail.bulk.load(Relaxed))
-        else {
+        let Some(mut segment) = self.tail.active.load_full().filter(|_| self.is_bulk()) else {
             return Ok(None);
         };
         let reserved = self.publication.reserved();
@@ -299,7 +309,7 @@ impl Log {
     /// Stops preparing for bulk writes. The pages that are already prepared cannot be made small
     /// again, so the log leaves them behind.
     pub(super) fn expect_frequent_syncs(&self) -> Result<()> {
-        if !self.tail.bulk.load(Relaxed) {
+        if !self.is_bulk() {
             return Ok(());
         }
         let mut growth = self.tail.growth.lock();

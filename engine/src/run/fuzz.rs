@@ -197,13 +197,12 @@ fn probe(run: &Run, key: &[u8]) {
     run.prefetch(key, KeyHash::of(key), &mut Default::default());
     unless_damaged(run.visit_stored(key, |_| true));
     unless_damaged(run.visit_versions(key, KeyHash::of(key), |_| true));
-    let step_back = |head: super::HeadGuard| {
-        let mut scan =
-            RunScan::new(run, &head, Gap::After(key), Direction::Backward, Access::Bulk(0));
+    let step_back = || {
+        let mut scan = RunScan::new(run, Gap::After(key), Direction::Backward, Access::Bulk(0))?;
         scan.start(Gap::After(key))?;
         scan.next().map(drop)
     };
-    unless_damaged(run.head().and_then(step_back));
+    unless_damaged(step_back());
     let from_key = Bounds { lower: Some(key.to_vec()), upper: None };
     unless_damaged(run.lies_within(&from_key));
     unless_damaged(run.weight_within(&from_key));
@@ -238,8 +237,7 @@ fn is_cut_short(entries: &Entries) -> bool {
 }
 
 fn scan(run: &Run, from: Gap<'_>, direction: Direction, access: Access) -> Result<Entries> {
-    let head = run.head()?;
-    let mut scan = RunScan::new(run, &head, from, direction, access);
+    let mut scan = RunScan::new(run, from, direction, access)?;
     scan.start(from)?;
     let (mut entries, mut size) = (Vec::new(), 0);
     while size < MAX_SCANNED

@@ -196,12 +196,15 @@ impl Run {
 
     #[inline(never)]
     fn visit_stored(&self, key: &[u8], mut visit: impl FnMut(Item<'_>) -> bool) -> Result<()> {
-        let head = self.head()?;
-        if head.knots.key_range().is_none_or(|(first, _)| self.order.cmp(key, first).is_lt()) {
+        if self
+            .head()?
+            .knots
+            .key_range()
+            .is_none_or(|(first, _)| self.order.cmp(key, first).is_lt())
+        {
             return Ok(());
         }
-        let mut scan =
-            RunScan::new(self, &head, Gap::Before(key), Direction::Forward, Access::Point);
+        let mut scan = RunScan::new(self, Gap::Before(key), Direction::Forward, Access::Point)?;
         scan.prefetch(&mut Prefetches::default());
         scan.start(Gap::Before(key))?;
         while let Some(entry) = scan.next()? {

@@ -58,6 +58,7 @@ impl<'a> Page<'a> {
         Some(Self { bytes, offsets, prefix: reader.take(prefix_len.into())? })
     }
 
+    #[inline]
     pub(super) fn count(&self) -> usize {
         self.offsets.len()
     }

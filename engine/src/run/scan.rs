@@ -8,7 +8,7 @@ use arc_swap::Guard;
 use super::knots::{REACH, Span, Spot};
 use super::loaded::Loaded;
 use super::page::{Entry, Page};
-use super::{Head, Run};
+use super::{HeadGuard, Run};
 use crate::base::{Charged, Direction, Gap, Prefetches, prefetch};
 use crate::fs::ReadMap;
 use crate::{Error, Result};
@@ -32,7 +32,8 @@ enum Window {
 
 pub(crate) struct RunScan<'a> {
     run: &'a Run,
-    head: &'a Head,
+    /// `None` if the run is loaded, and so has fences of its own.
+    head: Option<HeadGuard>,
     direction: Direction,
     access: Access,
     window: Window,
@@ -56,17 +57,20 @@ enum Stage {
 }
 
 impl<'a> RunScan<'a> {
-    /// Chooses the first page. The rest is left to [`Self::start`], so that the
-    /// pages of several runs can be on their way at once.
+    /// Chooses the first page. The rest is left to [`Self::start`], so that the pages of several runs
+    /// can be on their way at once.
     #[inline]
     pub(crate) fn new(
         run: &'a Run,
-        head: &'a Head,
         from: Gap<'_>,
         direction: Direction,
         access: Access,
-    ) -> Self {
+    ) -> Result<Self> {
         let loaded = run.loaded.load();
+        let (spot, head) = match &*loaded {
+            Some(loaded) => (loaded.locate(&run.order, from), None),
+            None => run.head().map(|head| (head.knots.locate(&run.order, from), Some(head)))?,
+        };
         let window = match access {
             _ if loaded.is_some() => Window::Loaded(loaded),
             Access::Point => Some(run.file.map())
@@ -86,21 +90,17 @@ impl<'a> RunScan<'a> {
             remaining: 0..0,
             stage: Stage::Finished,
         };
-        let spot = match scan.loaded() {
-            Some(loaded) => loaded.locate(&run.order, from),
-            None => head.knots.locate(&run.order, from),
-        };
         let (stage, span, page) = match (spot, direction, scan.spans()) {
             (Spot::Near { span, page }, ..) => (Stage::Aimed, span, page),
             (Spot::Start, Direction::Forward, [_, ..]) => (Stage::AtEnd, 0, 0),
             (Spot::End, Direction::Backward, spans @ [.., last]) => {
                 (Stage::AtEnd, spans.len() - 1, last.pages - 1)
             }
-            _ => return scan,
+            _ => return Ok(scan),
         };
         (scan.stage, scan.span, scan.page) = (stage, span, page);
         scan.page_range = scan.spans()[span].page(page);
-        scan
+        Ok(scan)
     }
 
     /// Adds the page that [`Self::start`] reads first.
@@ -126,14 +126,12 @@ impl<'a> RunScan<'a> {
     }
 
     #[inline]
-    fn loaded(&self) -> Option<&Loaded> {
-        let Window::Loaded(loaded) = &self.window else { return None };
-        loaded.as_deref().map(|loaded| &**loaded)
-    }
-
-    #[inline]
     fn spans(&self) -> &[Span] {
-        self.loaded().map_or_else(|| self.head.knots.spans(), |loaded| &loaded.spans)
+        match &self.window {
+            Window::Loaded(loaded) => loaded.as_ref().map(|loaded| &loaded.spans[..]),
+            _ => self.head.as_ref().map(|head| head.knots.spans()),
+        }
+        .unwrap_or_default()
     }
 
     /// Walks from the estimated page to the one that holds `gap`. The answer rests only on pages
@@ -146,7 +144,7 @@ impl<'a> RunScan<'a> {
             rank.ok_or_else(|| scan.malformed())
         };
         let mut rank = rank_here(self)?;
-        let is_estimate = self.loaded().is_none();
+        let is_estimate = self.head.is_some();
         if is_estimate && rank == 0 {
             while rank == 0 && self.page > 0 {
                 self.aim(self.span, self.page - 1);
@@ -194,7 +192,7 @@ impl<'a> RunScan<'a> {
         let Range { start, end } = self.page_range;
         let (before, after) = match (self.access, self.direction) {
             (Access::Point, _) => {
-                let span = self.head.knots.spans()[self.span];
+                let span = self.spans()[self.span];
                 let reach = |pages: u32| u64::from(pages.min(REACH)) * u64::from(span.page_len);
                 (reach(self.page), reach(span.pages - 1 - self.page))
             }

@@ -38,8 +38,7 @@ impl Built {
 }
 
 fn versions(run: &Run, from: Gap<'_>, direction: Direction, limit: usize) -> Result<Vec<usize>> {
-    let head = run.head()?;
-    let mut scan = RunScan::new(run, &head, from, direction, Access::Point);
+    let mut scan = RunScan::new(run, from, direction, Access::Point)?;
     scan.start(from)?;
     let mut versions = Vec::new();
     while versions.len() < limit

@@ -20,6 +20,7 @@ pub(crate) struct Chain {
 
 impl Chain {
     /// The version of the last write to the key, if the key exists.
+    #[inline]
     pub(crate) fn newest(&self) -> Option<u64> {
         self.operands.first().or(self.base.as_ref()).map(|item| item.version)
     }
@@ -79,7 +80,6 @@ impl Descent {
 
 impl Table {
     /// The key's chain as of `at`, which the caller must have registered, or else as of now.
-    #[inline]
     pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
         let hash = KeyHash::of(key);
         self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |cell, state| {

@@ -25,8 +25,7 @@ impl Source<'_> {
     fn advance(&mut self) -> Result<bool> {
         match &mut self.layer {
             Layer::Dirty(entries) => {
-                let Some(slot) = entries.slots.split_off_first() else { return Ok(false) };
-                let (key, item) = slot.entry(entries.bytes);
+                let Some((key, item)) = entries.pop() else { return Ok(false) };
                 key.clone_into(&mut self.key);
                 self.item.set(item);
             }

@@ -48,6 +48,8 @@ use crate::log::{Compressor, Location, Record};
 use crate::run::{Item, Tombstone};
 use crate::{Compression, FamilyId, FamilyOptions, Result};
 
+/// Aligned, so that its count of references, which every cursor changes, is in another cache line.
+#[repr(align(128))]
 pub(crate) struct Table {
     pub id: FamilyId,
     pub name: String,

@@ -163,15 +163,14 @@ impl Table {
         let mut merger = Merger::new(&self.order, Direction::Forward, inputs.len() + 1);
         merger.add(Layer::Dirty(SortedEntries { bytes: buffer.entry_bytes(), slots: &slots }));
         let (mut entries, mut bytes) = (buffer.count() as u64, buffer.entry_bytes().len() as u64);
-        for (run, head) in inputs.iter().zip(&heads) {
+        for run in inputs {
             if !retention.hides(run)? {
                 merger.add(Layer::Run(RunScan::new(
                     run,
-                    head,
                     Gap::Start,
                     Direction::Forward,
                     Access::Bulk(READ_SIZE),
-                )));
+                )?));
                 entries += run.info.entries;
                 bytes += run.info.pages_len;
             }

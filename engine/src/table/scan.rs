@@ -71,6 +71,7 @@ impl Rows {
     #[inline]
     fn push(&mut self, key: &[u8], item: &HeldItem) {
         let start = self.bytes.len();
+        self.bytes.reserve(key.len() + item.inline.len());
         self.bytes.extend_from_slice(key);
         self.bytes.extend_from_slice(&item.inline);
         let (kind, location) = (item.kind, item.location);
@@ -186,14 +187,17 @@ impl Scan<'_> {
         let runs = state.runs.clone();
         drop(state);
 
-        let heads = runs.iter().map(|run| run.head()).collect::<Result<Vec<_>>>()?;
+        let mut heads = Vec::new();
+        for run in runs.iter().filter(|run| run.info.tombstones > 0) {
+            heads.push(run.head()?);
+        }
         let access = if wanted < 256 { Access::Point } else { Access::Bulk(wanted as u64 * 32) };
         let mut merger = Merger::new(order, direction, dirty.len() + runs.len());
         for (extract, _) in &dirty {
             merger.add(Layer::Dirty(extract.entries()));
         }
-        for (run, head) in runs.iter().zip(&heads).filter(|(run, _)| run.info.oldest < self.at) {
-            merger.add(Layer::Run(RunScan::new(run, head, from, direction, access)));
+        for run in runs.iter().filter(|run| run.info.oldest < self.at) {
+            merger.add(Layer::Run(RunScan::new(run, from, direction, access)?));
         }
         merger.start(from)?;
         if !runs.is_empty() {

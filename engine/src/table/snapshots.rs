@@ -13,9 +13,9 @@ const SHARDS: usize = 16;
 
 /// Sharded by thread, because every cursor registers here.
 #[derive(Default)]
-pub(crate) struct Snapshots([Padded<Shard>; SHARDS]);
+pub(crate) struct Snapshots([Arc<Shard>; SHARDS]);
 
-type Shard = Mutex<Vec<(u64, Interest)>>;
+type Shard = Padded<Mutex<Vec<(u64, Interest)>>>;
 
 /// What a reader needs kept.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -57,28 +57,34 @@ impl Snapshots {
 
 /// Keeps every version that is visible at a watermark, until it is dropped.
 pub(crate) struct Registration {
-    pub context: Arc<Context>,
     pub watermark: Watermark,
     pub interest: Interest,
-    shard: usize,
+    shard: Arc<Shard>,
+    shard_number: usize,
 }
 
 impl Registration {
-    pub(crate) fn new(context: &Arc<Context>, interest: Interest) -> Self {
+    pub(crate) fn new(context: &Context, interest: Interest) -> Self {
         static NEXT_SHARD: AtomicUsize = AtomicUsize::new(0);
         thread_local!(static SHARD: usize = NEXT_SHARD.fetch_add(1, Relaxed) % SHARDS);
-        let shard = SHARD.with(|shard| *shard);
+        let shard_number = SHARD.with(|shard| *shard);
+        let shard = &context.snapshots.0[shard_number];
         // Read under the lock, or a flush could come between the reading and the registering.
-        let mut readers = context.snapshots.0[shard].lock();
+        let mut readers = shard.lock();
         let watermark = context.log.publication.watermark();
         readers.push((watermark.position, interest));
-        Self { context: context.clone(), watermark, interest, shard }
+        Self { watermark, interest, shard: shard.clone(), shard_number }
+    }
+
+    #[inline]
+    pub(crate) fn belongs_to(&self, context: &Context) -> bool {
+        Arc::ptr_eq(&self.shard, &context.snapshots.0[self.shard_number])
     }
 }
 
 impl Drop for Registration {
     fn drop(&mut self) {
-        let mut readers = self.context.snapshots.0[self.shard].lock();
+        let mut readers = self.shard.lock();
         let own = (self.watermark.position, self.interest);
         if let Some(index) = readers.iter().rposition(|&reader| reader == own) {
             readers.swap_remove(index);

@@ -10,7 +10,7 @@ pub(super) fn read_entry<'a>(reader: &mut Reader<'a>) -> (&'a [u8], Item<'a>) {
     reader.bytes().zip(Item::decode(reader)).expect(WELL_FORMED)
 }
 
-#[inline]
+#[inline(always)]
 pub(super) fn entry_at(bytes: &[u8], offset: usize) -> (&[u8], Item<'_>) {
     read_entry(&mut Reader(&bytes[offset..]))
 }

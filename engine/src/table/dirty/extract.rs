@@ -5,12 +5,25 @@ use super::entries::{entries_from, read_entry};
 use super::sorted::Slot;
 use crate::base::codec::Reader;
 use crate::base::{Direction, Gap, KeyOrder, prefetch};
+use crate::run::Item;
 
 /// Entries in the order that a scan meets their keys.
 #[derive(Clone, Copy)]
 pub(in crate::table) struct SortedEntries<'a> {
     pub bytes: &'a [u8],
     pub slots: &'a [Slot],
+}
+
+impl<'a> SortedEntries<'a> {
+    /// Takes the first. The entries lie in another order, so a later one is prefetched meanwhile.
+    #[inline(always)]
+    pub(in crate::table) fn pop(&mut self) -> Option<(&'a [u8], Item<'a>)> {
+        if let Some(later) = self.slots.get(8) {
+            let entry = &self.bytes[later.offset..];
+            prefetch(&entry[..entry.len().min(48)]);
+        }
+        self.slots.split_off_first().map(|slot| slot.entry(self.bytes))
+    }
 }
 
 /// A copy of the next few entries of a buffer.

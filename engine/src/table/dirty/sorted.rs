@@ -26,8 +26,8 @@ pub(in crate::table) struct Slot {
 }
 
 impl Slot {
-    #[inline]
-    pub(in crate::table) fn entry<'a>(&self, bytes: &'a [u8]) -> (&'a [u8], Item<'a>) {
+    #[inline(always)]
+    pub(super) fn entry<'a>(&self, bytes: &'a [u8]) -> (&'a [u8], Item<'a>) {
         entry_at(bytes, self.offset)
     }
 
