@@ -24,7 +24,24 @@
 //! in RocksDB, or the call that uses it fails with [`ErrorKind::NotSupported`]. An option that
 //! tunes an LSM tree sets its counterpart if there is one, and is otherwise accepted and ignored.
 //!
-//! Three items are Tidewal's own: [`engine`], [`Options::tune_tidewal`] and [`DBCommon::tidewal`].
+//! Tidewal's own items are [`engine`], [`Options::tune_tidewal`], [`DBCommon::tidewal`],
+//! [`TransactionDB::tidewal`], [`store`] and `typed`. What these pages do not show is for Tidewal's
+//! macros and shims, and may change in any release.
+
+// Each folder uses only those above it. Paths are those of `rocksdb`, whatever the folder.
+//
+// base          errors, names, environments, pinned values
+// counters      statistics, perf counters and the names of properties
+// callbacks     a program's comparators, merge operators and filters, as the engine's
+// options       every option type, and what it means to the engine
+// family        column family handles, time to live, FIFO generations
+// write_batch   batches, in RocksDB's bytes
+// db            opening, reading and writing: `DBCommon` calls `Store`, which calls the engine
+// views         iterators and snapshots
+// transactions  the two kinds of database that have them
+// upkeep        backups, checkpoints, ingestion, the log's iterator, memory usage
+// store         one trait over Tidewal and RocksDB, and the mirror
+// typed         Sui's tables, on `store`
 
 /// Defines setters that are accepted and do nothing, because what they tune does not exist here.
 macro_rules! no_effect {
@@ -38,73 +55,61 @@ macro_rules! no_effect {
     )*};
 }
 
-pub mod backup;
-mod c_str;
-pub mod checkpoint;
-mod column_family;
-pub mod compaction_filter;
-pub mod compaction_filter_factory;
-mod comparator;
+mod base;
+mod callbacks;
+mod counters;
 mod db;
-mod env;
-mod error;
-mod iterate_bounds;
-mod iterator;
+mod family;
 #[doc(hidden)]
 pub mod legacy;
-pub mod merge_operator;
-mod migrate_command;
 mod options;
 pub mod perf;
-mod pinnable_slice;
-pub mod properties;
-mod raw_iterator;
-mod slice_transform;
-mod snapshot;
-mod sst;
-pub mod statistics;
 pub mod store;
-mod thread_safety;
 mod transactions;
-mod ttl;
 #[cfg(feature = "typed")]
 pub mod typed;
-mod wal_iterator;
+mod upkeep;
+mod views;
 mod write_batch;
 
 pub use tidewal_engine as engine;
 
-pub use crate::c_str::CStrLike;
-pub use crate::column_family::{
-    AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyRef,
-    ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME,
-};
-pub use crate::compaction_filter::Decision as CompactionDecision;
+pub use crate::base::c_str::CStrLike;
+pub use crate::base::env::Env;
+pub use crate::base::error::{Error, ErrorKind};
+pub use crate::base::iterate_bounds::{IterateBounds, PrefixRange};
+pub use crate::base::pinnable_slice::DBPinnableSlice;
+pub use crate::callbacks::compaction_filter::Decision as CompactionDecision;
+pub use crate::callbacks::merge_operator::MergeOperands;
+pub use crate::callbacks::slice_transform::SliceTransform;
+pub use crate::callbacks::{compaction_filter, compaction_filter_factory, merge_operator};
+pub use crate::counters::perf::{PerfContext, PerfMetric, PerfStatsLevel};
+pub use crate::counters::{properties, statistics};
 pub use crate::db::{
     DB, DBAccess, DBCommon, DBWithThreadMode, LiveFile, MultiThreaded, Range, SingleThreaded,
     ThreadMode,
 };
-pub use crate::env::Env;
-pub use crate::error::{Error, ErrorKind};
-pub use crate::iterate_bounds::{IterateBounds, PrefixRange};
-pub use crate::iterator::{DBIterator, DBIteratorWithThreadMode, Direction, IteratorMode};
-pub use crate::merge_operator::MergeOperands;
+pub use crate::family::{AsColumnFamilyRef, BoundColumnFamily, ColumnFamily, ColumnFamilyRef};
 pub use crate::options::{
     BlockBasedIndexType, BlockBasedOptions, BlockBasedTablePinningTier, BottommostLevelCompaction,
-    Cache, ChecksumType, CompactOptions, CompactionPri, CuckooTableOptions, DBCompactionStyle,
-    DBCompressionType, DBPath, DBRecoveryMode, DataBlockIndexType, FifoCompactOptions,
-    FlushOptions, InfoLogger, KeyEncodingType, LogLevel, LruCacheOptions, MemtableFactory, Options,
-    PlainTableFactoryOptions, ReadOptions, ReadTier, UniversalCompactOptions,
-    UniversalCompactionStopStyle, WaitForCompactOptions, WriteBufferManager, WriteOptions,
+    Cache, ChecksumType, ColumnFamilyDescriptor, ColumnFamilyTtl, CompactOptions, CompactionPri,
+    CuckooTableOptions, DBCompactionStyle, DBCompressionType, DBPath, DBRecoveryMode,
+    DEFAULT_COLUMN_FAMILY_NAME, DataBlockIndexType, FifoCompactOptions, FlushOptions, InfoLogger,
+    KeyEncodingType, LogLevel, LruCacheOptions, MemtableFactory, Options, PlainTableFactoryOptions,
+    ReadOptions, ReadTier, UniversalCompactOptions, UniversalCompactionStopStyle,
+    WaitForCompactOptions, WriteBufferManager, WriteOptions,
 };
-pub use crate::perf::{PerfContext, PerfMetric, PerfStatsLevel};
-pub use crate::pinnable_slice::DBPinnableSlice;
-pub use crate::raw_iterator::{DBRawIterator, DBRawIteratorWithThreadMode};
-pub use crate::slice_transform::SliceTransform;
-pub use crate::snapshot::{Snapshot, SnapshotWithThreadMode};
-pub use crate::sst::*;
-pub use crate::transactions::*;
-pub use crate::wal_iterator::DBWALIterator;
+pub use crate::transactions::{
+    OptimisticTransactionDB, OptimisticTransactionOptions, Transaction, TransactionDB,
+    TransactionDBOptions, TransactionOptions,
+};
+pub use crate::upkeep::{
+    DBWALIterator, IngestExternalFileOptions, SstFileWriter, backup, checkpoint,
+};
+pub use crate::views::{
+    DBIterator, DBIteratorWithThreadMode, DBRawIterator, DBRawIteratorWithThreadMode, Direction,
+    IteratorMode, Snapshot, SnapshotWithThreadMode,
+};
 pub use crate::write_batch::{
     WriteBatch, WriteBatchIterator, WriteBatchIteratorCf, WriteBatchWithTransaction,
 };

@@ -10,10 +10,13 @@ mod write_batch;
 #[expect(dead_code, reason = "only the readers are called")]
 mod migrate {
     pub(crate) mod audit;
-    pub(crate) mod comparator;
-    pub(crate) mod error;
-    pub(crate) mod paths;
-    pub(crate) mod printable;
+    pub(crate) mod base {
+        pub(crate) mod comparator;
+        pub(crate) mod error;
+        pub(crate) mod paths;
+        pub(crate) mod printable;
+        pub(crate) mod unsupported;
+    }
 }
 #[path = "../../migrate/src/source/options_file.rs"]
 #[expect(dead_code, reason = "only the reader is called")]
@@ -22,8 +25,9 @@ mod options_file;
 use std::sync::LazyLock;
 
 use fastrand::Rng;
-use migrate::error::{self, Error, Result, Unsupported};
-use migrate::{audit, comparator, paths, printable};
+use migrate::base::error::{Error, Result};
+use migrate::base::unsupported::Unsupported;
+use migrate::{audit, base};
 pub use rocksdb_files::ROCKSDB_FILES;
 use tempfile::TempDir;
 use tidewal_engine::Comparator;

@@ -4,9 +4,9 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use crate::base::error::IoContext;
+use crate::base::paths::{resolve, unless_absent};
 use crate::destination::{self, LOST_AND_FOUND};
-use crate::error::IoContext;
-use crate::paths::{resolve, unless_absent};
 use crate::{Error, Options, Result};
 
 /// How deep a mistaken folder is searched for the databases that may have been meant.

@@ -11,44 +11,50 @@
 //! No call changes a byte of its source. What cannot be carried over is refused by name, and
 //! [`survey`] lists it all beforehand. [`export`] is the way back.
 
+// Each folder uses only those above it.
+//
+// base                     errors, options, progress, rows, key orders
+// audit                    reads RocksDB's files for what its iterators hide
+// rocks_store              real RocksDB as a `Backend`
+// source                   a RocksDB database, read whole and never changed
+// destination              a folder that holds a whole database or none, with its journal
+// endpoints                checks on the two folders of a call
+// stored                   a Tidewal database, opened without its application
+// migrate, verify, export  the three jobs
+// bin/tidewal              the command
+
 mod audit;
-mod batch;
-mod comparator;
-mod copy;
+mod base;
 mod destination;
 mod endpoints;
-mod error;
 mod export;
-mod meter;
 mod migrate;
-mod options;
-mod parallel;
-mod paths;
-// For the `tidewal` command.
-#[doc(hidden)]
-pub mod printable;
-mod progress;
-mod repair;
 mod rocks_store;
-mod row;
-mod settings;
 mod source;
 mod stored;
-mod survey;
 mod verify;
 
-pub use comparator::REVERSE_BYTEWISE;
-pub use endpoints::{Engine, find_databases};
-pub use error::{Error, Result, Unsupported};
-pub use export::{Export, check_export, export};
-pub use migrate::{MigratedFamily, Migration, Start, check_migration, migrate};
-pub use options::{Codec, ExportOptions, Options};
-pub use progress::{Progress, ProgressFn, Stage};
-pub use repair::{check, repair};
+pub use base::comparator::REVERSE_BYTEWISE;
+pub use base::error::{Error, Result};
+pub use base::migrated_family::MigratedFamily;
+pub use base::options::{Codec, ExportOptions, Options};
+pub use base::progress::{Progress, ProgressFn, Stage};
+pub use base::unsupported::Unsupported;
+pub use export::{Export, export};
+pub use migrate::{Migration, Start, Survey, migrate, survey};
 pub use rocks_store::{RocksDriver, RocksStore};
 /// The real `rocksdb` crate, as this one links it.
 pub use rocksdb;
 pub use stored::{InspectedFamily, Inspection, checkpoint, inspect, open, open_read_only};
-pub use survey::{Survey, survey};
-pub use tidewal_engine::{CheckReport, Comparator, Loss, MergeOperator, RepairReport};
+pub use tidewal_engine::{Comparator, MergeOperator};
 pub use verify::{ComparedFamily, Contents, Difference, DifferenceKind, Verdict, verify};
+
+/// What only the `tidewal` command needs. It is not promised, and may change in any release.
+#[doc(hidden)]
+pub mod command {
+    pub use crate::base::printable;
+    pub use crate::endpoints::{Engine, find_databases};
+    pub use crate::export::check_export;
+    pub use crate::migrate::check_migration;
+    pub use crate::stored::repair;
+}

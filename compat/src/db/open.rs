@@ -6,14 +6,14 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::store::Opening;
-use super::{
-    DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Rules, Store, ThreadMode,
-    is_held_here,
-};
+use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Store, ThreadMode};
+use crate::base::held::is_held_here;
+use crate::callbacks::comparator;
 use crate::engine::{self, Database};
+use crate::family::Rules;
 use crate::{
     ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Error,
-    ErrorKind, Options, comparator,
+    ErrorKind, Options,
 };
 
 impl<T: ThreadMode> DBWithThreadMode<T> {

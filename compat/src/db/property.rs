@@ -3,8 +3,8 @@
 use std::fmt::Display;
 
 use super::{DBCommon, DBInner, Store, ThreadMode};
+use crate::counters::statistics::Ticker;
 use crate::engine::{self, Bounds, Stats};
-use crate::statistics::Ticker;
 use crate::{AsColumnFamilyRef, CStrLike, ColumnFamily, Error, ErrorKind};
 
 /// As many as RocksDB has by default. Programs ask for each until there is no answer.

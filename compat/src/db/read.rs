@@ -1,8 +1,8 @@
 //! Reads by key.
 
 use super::{DBCommon, DBInner, ThreadMode};
+use crate::base::pinnable_slice::CSlice;
 use crate::engine::{Family, Value};
-use crate::pinnable_slice::CSlice;
 use crate::{AsColumnFamilyRef, DBAccess, DBPinnableSlice, Error, ReadOptions};
 
 impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {

@@ -8,15 +8,16 @@ use std::time::Instant;
 
 use parking_lot::{Mutex, RwLock};
 
-use super::gauge::SnapshotList;
-use super::held::Held;
-use super::{Access, Gauge, Rules};
+use super::snapshot_list::SnapshotList;
+use super::{Access, Meter};
+use crate::base::gauge::Gauge;
+use crate::base::held::Held;
 use crate::engine::{self, Database, Family, FamilyId, FileHold, Op, Value};
+use crate::family::{Rules, ttl};
 use crate::options::Logger;
-use crate::statistics::Meter;
 use crate::{
     ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Env, Error,
-    ErrorKind, Options, ReadOptions, WriteOptions, ttl,
+    ErrorKind, Options, ReadOptions, WriteOptions,
 };
 
 /// An open database.

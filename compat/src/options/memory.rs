@@ -7,7 +7,7 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::Mutex;
 
-use crate::db::Gauge;
+use crate::base::gauge::Gauge;
 use crate::engine::Database;
 use crate::{BlockBasedOptions, ColumnFamilyDescriptor, Options};
 

@@ -3,13 +3,13 @@
 use std::panic::{RefUnwindSafe, UnwindSafe};
 
 use crate::engine::{Bounds, Snapshot};
-use crate::{DBAccess, Error, IterateBounds, SnapshotWithThreadMode};
+use crate::{Error, IterateBounds};
 
 /// The options of one read or iterator. The default costs nothing to make.
 #[derive(Default)]
 pub struct ReadOptions {
     pub(crate) bounds: Bounds,
-    snapshot: Option<Snapshot>,
+    pub(crate) snapshot: Option<Snapshot>,
     pub(crate) prefix_same_as_start: bool,
     pub(crate) tailing: bool,
     /// What has to be refused.
@@ -39,11 +39,6 @@ pub enum ReadTier {
 }
 
 impl ReadOptions {
-    /// Reads the database as it was at `snapshot`, which these options keep alive.
-    pub fn set_snapshot<D: DBAccess>(&mut self, snapshot: &SnapshotWithThreadMode<D>) {
-        self.snapshot = snapshot.view.clone();
-    }
-
     /// Hides the keys before `key` from an iterator.
     pub fn set_iterate_lower_bound<K: Into<Vec<u8>>>(&mut self, key: K) {
         self.bounds.lower = Some(key.into());

@@ -3,7 +3,7 @@
 
 use std::fmt::Display;
 
-use crate::comparator::REVERSE_BYTEWISE;
+use crate::callbacks::comparator::REVERSE_BYTEWISE;
 use crate::{DBCompressionType, Options};
 
 pub(super) const CODECS: [(DBCompressionType, &str); 8] = [

@@ -3,8 +3,8 @@
 use super::built_in;
 use super::catalogue::{self, Kind};
 use super::spelling::CODECS;
-use crate::comparator::{self, BYTEWISE, REVERSE_BYTEWISE};
-use crate::slice_transform::Extractor;
+use crate::callbacks::comparator::{self, BYTEWISE, REVERSE_BYTEWISE};
+use crate::callbacks::slice_transform::Extractor;
 use crate::{Cache, DBCompressionType, Error, ErrorKind, Options};
 
 /// How an option string says "none".

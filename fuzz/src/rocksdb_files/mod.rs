@@ -10,7 +10,7 @@ use fastrand::Rng;
 use tidewal_engine::fuzz::Target;
 
 use crate::audit::{check_logs, check_manifest, check_table, sample_keys};
-use crate::comparator::KeyOrder;
+use crate::base::comparator::KeyOrder;
 use crate::options_file::OptionsFile;
 use crate::{Error, Result};
 

@@ -11,7 +11,7 @@ use super::codec::Decompressor;
 use super::input::Input;
 use super::{Checked, Finding};
 use crate::Result;
-use crate::comparator::KeyOrder;
+use crate::base::comparator::KeyOrder;
 
 const MAGIC: u64 = 0x88e2_41b7_85f4_cff7;
 const FOOTER_LEN: u64 = 53;

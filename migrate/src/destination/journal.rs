@@ -11,11 +11,12 @@ use std::path::{Path, PathBuf};
 use parking_lot::Mutex;
 use serde::{Deserialize, Serialize};
 
-use super::{Job, lines};
-use crate::error::IoContext;
-use crate::paths::{sync_folder, unless_absent};
-use crate::row::Tally;
-use crate::source::Piece;
+use super::lines;
+use crate::base::error::IoContext;
+use crate::base::paths::{sync_folder, unless_absent};
+use crate::base::piece::Piece;
+use crate::base::row::Tally;
+use crate::source::Job;
 use crate::{Error, Result};
 
 pub(super) const NAME: &str = "JOURNAL";

@@ -14,8 +14,8 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::Result;
-use crate::error::IoContext;
-use crate::paths::sync_folder;
+use crate::base::error::IoContext;
+use crate::base::paths::sync_folder;
 
 const FORMAT: u32 = 1;
 

@@ -17,11 +17,11 @@ use std::path::{Path, PathBuf};
 
 use tidewal_engine::UNFINISHED_MIGRATION as MARKER;
 
-use crate::error::IoContext;
-use crate::paths::{names_in, sync_folder, unless_absent};
+use crate::base::error::IoContext;
+use crate::base::paths::{names_in, sync_folder, unless_absent};
 use crate::{Error, Result};
 pub(crate) use journal::{Copied, Journal, Plan};
-pub(crate) use receipt::{Job, Receipt};
+pub(crate) use receipt::Receipt;
 
 const STAGING: &str = "unfinished";
 /// Present in the root of an empty ext4 volume.

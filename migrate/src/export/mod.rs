@@ -11,15 +11,16 @@ use std::path::{Path, PathBuf};
 
 use tidewal_engine::{Bounds, Database, Family};
 
+use crate::base::error::IoContext;
+use crate::base::meter::{Effort, Gauge, Meter};
+use crate::base::parallel;
+use crate::base::paths::unless_absent;
+use crate::base::piece::Piece;
+use crate::base::row::Tally;
 use crate::destination::{self, Destination, Work};
 use crate::endpoints::{Endpoints, Engine};
-use crate::error::IoContext;
-use crate::meter::{Effort, Gauge, Meter};
-use crate::paths::unless_absent;
-use crate::row::{StoredRows, Tally};
-use crate::source::Piece;
-use crate::stored::{self, StoredFamily};
-use crate::{Error, MigratedFamily, Options, Result, Stage, parallel};
+use crate::stored::{self, StoredFamily, StoredRows};
+use crate::{Error, MigratedFamily, Options, Result, Stage};
 use target::{Target, TargetFamily};
 
 /// A range's bytes in Tidewal, as far as the mean size of a row tells.

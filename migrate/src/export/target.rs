@@ -12,11 +12,11 @@ use rocksdb::{
 };
 use tidewal_compat::store::{Backend, Batch, Durability};
 
-use crate::comparator::KeyOrder;
-use crate::error::IoContext;
-use crate::paths::{names_in, sync_folder};
-use crate::row::StoredRows;
-use crate::{Codec, Error, ExportOptions, Result, RocksStore, Unsupported, settings};
+use crate::base::comparator::KeyOrder;
+use crate::base::error::IoContext;
+use crate::base::paths::{names_in, sync_folder};
+use crate::stored::StoredRows;
+use crate::{Codec, Error, ExportOptions, Result, RocksStore, Unsupported, rocks_store};
 
 /// RocksDB's own default, for the tables that it compacts.
 const TABLE_BYTES: u64 = 64 << 20;
@@ -130,7 +130,7 @@ impl Target {
 
 fn family_options(family: &TargetFamily, layout: ExportOptions) -> rocksdb::Options {
     let mut tables = BlockBasedOptions::default();
-    tables.set_format_version(settings::TABLE_FORMAT);
+    tables.set_format_version(rocks_store::TABLE_FORMAT);
     tables.set_bloom_filter(BLOOM_BITS_PER_KEY, false);
     tables.disable_cache();
     let mut options = rocksdb::Options::default();
@@ -149,7 +149,7 @@ fn family_options(family: &TargetFamily, layout: ExportOptions) -> rocksdb::Opti
     // should ever want a value from it, the export fails.
     let refuse = |_: &[u8], _: Option<&[u8]>, _: &MergeOperands| None;
     options.set_merge_operator("tidewal.KeepOperands", refuse, refuse);
-    settings::sort_by(&family.order, &mut options);
+    rocks_store::sort_by(family.order.comparator(), &mut options);
     options
 }
 

@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use rocksdb::compaction_filter::CompactionFilter;
 use rocksdb::compaction_filter_factory::{CompactionFilterContext, CompactionFilterFactory};
 use rocksdb::{CompactionDecision, MergeOperands};
-use tidewal_engine::{Decision, FamilyOptions, FilterFactory, RelocationFilter, Sweep};
+use tidewal_engine::{Comparator, Decision, FamilyOptions, FilterFactory, RelocationFilter, Sweep};
 
 /// RocksDB records these names, and never checks them.
 const MERGE_OPERATOR_NAME: &CStr = c"tidewal.MergeOperator";
@@ -27,12 +27,17 @@ pub(super) fn install(settings: FamilyOptions, options: &mut rocksdb::Options) {
             },
         );
     }
-    if let Some(comparator) = settings.comparator {
-        let name = comparator.name().to_owned();
-        options.set_comparator(name.as_str(), Box::new(move |a, b| comparator.compare(a, b)));
-    }
+    sort_by(settings.comparator, options);
     if let Some(factory) = settings.filter {
         options.set_compaction_filter_factory(Factory(factory));
+    }
+}
+
+/// `None` leaves the default order.
+pub(crate) fn sort_by(comparator: Option<Arc<dyn Comparator>>, options: &mut rocksdb::Options) {
+    if let Some(comparator) = comparator {
+        let name = comparator.name().to_owned();
+        options.set_comparator(name.as_str(), Box::new(move |a, b| comparator.compare(a, b)));
     }
 }
 

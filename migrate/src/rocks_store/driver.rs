@@ -7,8 +7,9 @@ use tidewal_compat::Options;
 use tidewal_compat::store::{Result, database_settings, family_settings};
 
 use super::callbacks;
-use crate::settings::TABLE_FORMAT;
 
+/// The newest table format that RocksDB 7.8 reads.
+pub(crate) const TABLE_FORMAT: i32 = 5;
 const BLOCK_CACHE_BYTES: usize = 128 << 20;
 const BLOOM_BITS_PER_KEY: f64 = 10.0;
 

@@ -10,7 +10,9 @@ use rocksdb::{BottommostLevelCompaction, CompactOptions, DBPinnableSlice, Error,
 use tidewal_compat::LiveFile;
 use tidewal_compat::store::{self, Value};
 
+pub(crate) use self::callbacks::sort_by;
 pub use self::driver::RocksDriver;
+pub(crate) use self::driver::TABLE_FORMAT;
 
 type Db = rocksdb::DBWithThreadMode<rocksdb::MultiThreaded>;
 type Handle<'db> = Arc<rocksdb::BoundColumnFamily<'db>>;

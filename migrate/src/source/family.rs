@@ -4,13 +4,13 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use rocksdb::{BlockBasedOptions, ColumnFamilyDescriptor};
-use tidewal_engine::MergeOperator;
+use tidewal_engine::{Compression, FamilyOptions, MergeOperator};
 
 use super::options_file::OptionsFile;
 use super::rows;
-use crate::comparator::{BYTEWISE, KeyOrder};
-use crate::row::Row;
-use crate::{Error, Options, Result, Unsupported, settings};
+use crate::base::comparator::{BYTEWISE, KeyOrder};
+use crate::base::row::{Row, Tally};
+use crate::{Error, MigratedFamily, Options, Result, Unsupported, rocks_store};
 
 const DEFAULT_LEVELS: u8 = 7;
 const CODEC_OPTIONS: [&str; 4] =
@@ -77,6 +77,24 @@ impl SourceFamily {
         })
     }
 
+    /// With no merge operator, the engine keeps operands as they are for the application to fold.
+    pub fn for_tidewal(&self) -> (String, FamilyOptions) {
+        let mut options = FamilyOptions::default();
+        options.comparator = self.order.comparator();
+        if self.is_compressed {
+            options.compression = Compression::Lz4;
+        }
+        (self.name.clone(), options)
+    }
+
+    pub fn migrated(&self, tally: Tally) -> MigratedFamily {
+        MigratedFamily {
+            merge_operator: self.merge_operator.clone(),
+            has_ttl: self.has_ttl,
+            ..MigratedFamily::counted(&self.name, &self.order, tally)
+        }
+    }
+
     /// The row with its operands folded into `buffer`, if the caller gave an operator.
     #[inline]
     pub fn fold<'a>(&self, row: Row<'a>, buffer: &'a mut Vec<u8>) -> Result<Row<'a>> {
@@ -96,7 +114,7 @@ impl SourceFamily {
         options.set_num_levels(self.levels.max(DEFAULT_LEVELS).into());
         // Whatever the options file says: without an operator, a merge in the log is corruption.
         rows::capture_merges(&mut options);
-        settings::sort_by(&self.order, &mut options);
+        rocks_store::sort_by(self.order.comparator(), &mut options);
         ColumnFamilyDescriptor::new(&self.name, options)
     }
 }

@@ -12,11 +12,10 @@ use xxhash_rust::xxh3::Xxh3;
 use super::lock::WriterExclusion;
 use super::options_file::OptionsFile;
 use super::wal_dir::WalDir;
-use super::{Obstacles, SourceFamily};
-use crate::destination::Job;
-use crate::error::IoContext;
-use crate::paths::numbered_files;
-use crate::{Error, Options, Result, Unsupported, audit, settings};
+use super::{Job, Obstacles, SourceFamily};
+use crate::base::error::IoContext;
+use crate::base::paths::numbered_files;
+use crate::{Error, Options, Result, Unsupported, audit};
 
 const MAX_OPEN_FILES: i32 = 256;
 /// Where RocksDB keeps its own statistics. Applications do not list it when they open.
@@ -52,9 +51,9 @@ impl Inventory {
         let comparators = audit::check_manifest(&manifest)?;
 
         let db_options = db_options(recorded.as_ref(), &wal_dir)?;
-        let mut names = DB::list_cf(&db_options, folder)?;
+        let mut names = DB::list_cf(&db_options, folder).map_err(Error::reading)?;
         names.retain(|name| name != STATISTICS_FAMILY);
-        settings::check_selection(&options.families, &names)?;
+        options.check_selection(&names)?;
         let (mut families, mut unselected_default) = (Vec::new(), None);
         for (index, name) in names.iter().enumerate() {
             // RocksDB's C interface cuts a name at a zero byte, and its Rust wrapper replaces what
@@ -127,7 +126,8 @@ fn db_options(recorded: Option<&OptionsFile>, wal_dir: &WalDir) -> Result<rocksd
     let was_on = |name| recorded.is_some_and(|file| file.database(name) == Some("true"));
     // Without this, a log that holds two-phase transactions does not open, even if all committed.
     let two_phase = format!("allow_2pc={}", was_on("allow_2pc"));
-    let mut options = rocksdb::Options::default().get_options_from_string(two_phase)?;
+    let options = rocksdb::Options::default().get_options_from_string(two_phase);
+    let mut options = options.map_err(Error::reading)?;
     // The default mode stops at the first bad record and succeeds without the rest of the log.
     // This one forgives only a last record cut short, which was never acknowledged as durable.
     options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);

@@ -13,8 +13,8 @@ use nix::errno::Errno;
 use nix::fcntl::{FcntlArg, fcntl};
 use nix::libc;
 
-use crate::error::IoContext;
-use crate::paths::unless_absent;
+use crate::base::error::IoContext;
+use crate::base::paths::unless_absent;
 use crate::{Error, Result};
 
 pub(super) struct WriterExclusion {

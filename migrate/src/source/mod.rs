@@ -5,6 +5,7 @@
 
 mod family;
 mod inventory;
+mod job;
 mod lock;
 mod obstacles;
 mod options_file;
@@ -19,13 +20,15 @@ use rocksdb::{
 };
 use tidewal_engine::Bounds;
 
-use crate::comparator::KeyOrder;
-use crate::meter::{Effort, Meter};
-use crate::{Error, Options, Result, RocksStore, Stage, Unsupported, audit, parallel};
+use crate::base::comparator::KeyOrder;
+use crate::base::meter::{Effort, Meter};
+use crate::base::parallel;
+use crate::base::piece::Piece;
+use crate::{Error, Options, Result, RocksStore, Stage, Unsupported, audit};
 pub(crate) use family::SourceFamily;
 pub(crate) use inventory::Inventory;
+pub(crate) use job::Job;
 pub(crate) use obstacles::Obstacles;
-pub(crate) use pieces::Piece;
 pub(crate) use rows::Rows;
 use wal_dir::WalDir;
 
@@ -60,12 +63,15 @@ impl Source {
         );
         let db = db.map_err(|error| locate_damage(error, &inventory.wal_dir))?;
 
-        let oldest = db.property_int_value(properties::MIN_LOG_NUMBER_TO_KEEP)?.unwrap_or(0);
+        let oldest = db
+            .property_int_value(properties::MIN_LOG_NUMBER_TO_KEEP)
+            .map_err(Error::reading)?
+            .unwrap_or(0);
         let mut logs = inventory.wal_dir.logs()?;
         logs.retain(|(number, _)| *number >= oldest);
         obstacles.pass(audit::check_logs(&logs, options.ignore_wide_columns))?;
 
-        let live = db.live_files()?;
+        let live = db.live_files().map_err(Error::reading)?;
         let tables_of = |family: &SourceFamily| {
             let files = live.iter().filter(|file| file.column_family_name == family.name);
             let table = |file: &rocksdb::LiveFile| Table {
@@ -77,7 +83,7 @@ impl Source {
         };
         let tables = inventory.families.iter().map(tables_of).collect();
         let names = inventory.families.iter().map(|family| &family.name);
-        let store = RocksStore::wrap(db, names).map_err(rows::unreadable)?;
+        let store = RocksStore::wrap(db, names).map_err(Error::reading)?;
 
         let mut source = Self { store, inventory, tables };
         source.look_over_tables(options, obstacles)?;
@@ -154,7 +160,7 @@ impl Source {
         let db = self.store.db();
         let handle = db.cf_handle(&family.name);
         let handle = handle.ok_or_else(|| Unsupported::FamilyName(family.name.clone()))?;
-        Ok(db.property_int_value_cf(&handle, name)?.unwrap_or(0))
+        Ok(db.property_int_value_cf(&handle, name).map_err(Error::reading)?.unwrap_or(0))
     }
 }
 
@@ -166,5 +172,5 @@ fn locate_damage(error: rocksdb::Error, wal_dir: &WalDir) -> Error {
     {
         return located;
     }
-    error.into()
+    Error::reading(error)
 }

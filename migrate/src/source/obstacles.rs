@@ -1,3 +1,5 @@
+//! Stopping at what cannot be carried over, or listing it.
+
 use parking_lot::Mutex;
 
 use crate::{Error, Result};

@@ -5,8 +5,8 @@ use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use crate::error::IoContext;
-use crate::paths::numbered_files;
+use crate::base::error::IoContext;
+use crate::base::paths::numbered_files;
 use crate::{Error, Result};
 
 type Section = HashMap<String, String>;

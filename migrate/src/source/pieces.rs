@@ -1,12 +1,12 @@
-//! Divides a source into key ranges of like size: the units of parallel work, and of resuming.
+//! Divides a source into key ranges of like size.
 
 use rocksdb::properties;
-use serde::{Deserialize, Serialize};
-use tidewal_engine::Bounds;
 
 use super::{Source, SourceFamily, Table};
-use crate::meter::Effort;
-use crate::{Options, Result, audit, parallel};
+use crate::base::meter::Effort;
+use crate::base::parallel;
+use crate::base::piece::Piece;
+use crate::{Options, Result, audit};
 
 /// Enough that no thread is left working alone for long.
 const PIECES_PER_THREAD: u64 = 8;
@@ -16,22 +16,6 @@ const PIECE_WEIGHT: (u64, u64) = (64 << 10, 256 << 20);
 const SAMPLES_PER_PIECE: u64 = 2;
 
 const BLOB_BYTES: &str = "rocksdb.live-blob-file-size";
-
-/// A range of one column family's keys. Those of a family follow each other, and cover every key.
-#[derive(Serialize, Deserialize)]
-pub(crate) struct Piece {
-    /// Its place among the selected families.
-    pub family: usize,
-    pub lower: Option<Vec<u8>>,
-    pub upper: Option<Vec<u8>>,
-    pub effort: Effort,
-}
-
-impl Piece {
-    pub fn bounds(&self) -> Bounds {
-        Bounds { lower: self.lower.clone(), upper: self.upper.clone() }
-    }
-}
 
 /// A key, and the bytes on disk that are taken to follow it.
 type Mark = (Vec<u8>, u64);

@@ -10,7 +10,7 @@ use rocksdb::MergeOperands;
 use tidewal_compat::store::{self, Backend, Cursor, Scan};
 use tidewal_engine::Bounds;
 
-use crate::row::Row;
+use crate::base::row::Row;
 use crate::{Error, Result};
 
 struct PendingMerge {
@@ -45,7 +45,7 @@ impl<'a> Rows<'a> {
     pub(super) fn start(store: &'a dyn Backend, family: &str, bounds: Bounds) -> Result<Self> {
         let scan = Scan::between(bounds.lower, bounds.upper).bulk();
         let cursor = store.family(family).and_then(|family| store.cursor(&family, scan));
-        let mut rows = Self { cursor: cursor.map_err(unreadable)?, merge: None };
+        let mut rows = Self { cursor: cursor.map_err(Error::reading)?, merge: None };
         rows.step(|cursor| cursor.seek_to_first())?;
         Ok(rows)
     }
@@ -69,10 +69,6 @@ impl<'a> Rows<'a> {
     fn step(&mut self, step: impl FnOnce(&mut dyn Cursor) -> store::Result<()>) -> Result<()> {
         let moved = step(&mut *self.cursor);
         self.merge = CAPTURED.take();
-        moved.map_err(unreadable)
+        moved.map_err(Error::reading)
     }
-}
-
-pub(super) fn unreadable(error: store::Error) -> Error {
-    Error::Scan(error.into_string())
 }

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use tempfile::TempDir;
 
 use super::options_file::OptionsFile;
-use crate::error::IoContext;
-use crate::paths::{numbered_files, resolve};
+use crate::base::error::IoContext;
+use crate::base::paths::{numbered_files, resolve};
 use crate::{Error, Result};
 
 pub(super) struct WalDir {

@@ -12,7 +12,7 @@ use std::ops::AddAssign;
 
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed, xxh3_128_with_seed};
 
-use crate::row::Row;
+use crate::base::row::Row;
 
 /// What a column family holds, in brief. The same data gives the same figures in either engine.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -8,11 +8,14 @@ use std::path::Path;
 
 use tidewal_engine::Database;
 
+use crate::base::meter::{Gauge, Meter};
+use crate::base::parallel;
+use crate::base::piece::Piece;
+use crate::base::row::Row;
 use crate::endpoints::{Endpoints, Engine};
-use crate::meter::{Gauge, Meter};
-use crate::row::{Row, StoredRows};
-use crate::source::{Inventory, Obstacles, Piece, Source};
-use crate::{Options, Result, Stage, parallel, settings, stored};
+use crate::source::{Inventory, Obstacles, Source, SourceFamily};
+use crate::stored::StoredRows;
+use crate::{Options, Result, Stage, stored};
 pub use contents::Contents;
 pub use verdict::{ComparedFamily, Difference, DifferenceKind, Verdict};
 
@@ -34,8 +37,8 @@ pub fn verify(
     let obstacles = Obstacles::stop_at_first();
     let inventory = Inventory::take(&paths.source, options, &obstacles)?;
     let shared = inventory.families_to_open().filter(|family| present.contains(&family.name));
-    let shared = shared.map(settings::for_family).collect();
-    let database = Database::open_read_only(&paths.destination, settings::for_database(), shared)?;
+    let shared = shared.map(SourceFamily::for_tidewal).collect();
+    let database = Database::open_read_only(&paths.destination, stored::settings(), shared)?;
     let source = Source::open(inventory, options, &obstacles)?;
 
     let mut verdict = Verdict::default();
@@ -112,7 +115,7 @@ fn compare_piece(
             copies.advance()?;
         }
     }
-    verdict.compared.push(sums);
+    verdict.families.push(sums);
     Ok(verdict)
 }
 

@@ -5,7 +5,7 @@ use std::fmt;
 use serde::Serialize;
 
 use super::Contents;
-use crate::printable;
+use crate::base::printable;
 
 const KEPT_DIFFERENCES: usize = 20;
 
@@ -13,8 +13,6 @@ const KEPT_DIFFERENCES: usize = 20;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Verdict {
-    /// The number of column families that both databases have.
-    pub families: u64,
     /// The number of keys that are the same in both.
     pub matching_keys: u64,
     /// The number of differences. A column family that one side lacks counts once.
@@ -22,7 +20,7 @@ pub struct Verdict {
     /// The first few of them.
     pub first_differences: Vec<Difference>,
     /// What each side holds in each column family that both have.
-    pub compared: Vec<ComparedFamily>,
+    pub families: Vec<ComparedFamily>,
 }
 
 /// A column family that both databases have.
@@ -49,16 +47,13 @@ impl Verdict {
         self.differences += later.differences;
         self.first_differences.extend(later.first_differences);
         self.first_differences.truncate(KEPT_DIFFERENCES);
-        for family in later.compared {
-            match self.compared.last_mut().filter(|last| last.name == family.name) {
+        for family in later.families {
+            match self.families.last_mut().filter(|last| last.name == family.name) {
                 Some(last) => {
                     last.source += family.source;
                     last.destination += family.destination;
                 }
-                None => {
-                    self.families += 1;
-                    self.compared.push(family);
-                }
+                None => self.families.push(family),
             }
         }
     }

@@ -62,7 +62,7 @@ fn puts_and_deletes_take_effect_and_never_hit_a_twin() {
 fn scans_agree_with_a_sorted_list_in_either_order() {
     let keys: [&[u8]; 8] =
         [b"", b"\x01", b"\x01\x00", b"\x01\xff", b"\x01\xff\x05", b"\x02", b"\xff", b"\xff\xff"];
-    let hex = |key: &[u8]| tidewal_migrate::printable::hex(key);
+    let hex = |key: &[u8]| tidewal_migrate::command::printable::hex(key);
     for comparator in ["leveldb.BytewiseComparator", REVERSE_BYTEWISE] {
         let site = Site::new();
         let db = site.open_source(&format!("comparator={comparator}"));

@@ -74,7 +74,7 @@ fn killed_at_fifty_random_moments_it_ends_as_if_it_had_not_been() {
         let last = tidewal(&[&"migrate", &site.source, &site.destination, &"--json"]).json(0);
         assert_eq!(last["families"], report["families"]);
         assert!(stored(&site.destination) == expected, "after {kills} kills");
-        assert!(tidewal_migrate::check(&site.destination).unwrap().damage.is_empty());
+        assert!(tidewal_engine::Database::check(&site.destination).unwrap().damage.is_empty());
         fs::remove_dir_all(&site.destination).unwrap();
     }
     source.assert_unchanged();

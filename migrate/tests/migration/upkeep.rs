@@ -100,6 +100,7 @@ fn a_family_with_an_unknown_comparator_is_named_and_stands_in_the_way_only_of_wr
     site.assert_mistake(&[&"checkpoint", folder, copy], "choose a destination that is new");
     let mut options = site.options.clone();
     options.comparators.push(Arc::new(Named("shortest first", shortest_first)));
-    let inspection = tidewal_migrate::inspect(copy, true, &options).unwrap();
+    options.count_all_keys = true;
+    let inspection = tidewal_migrate::inspect(copy, &options).unwrap();
     assert_eq!(inspection.families[1].keys, Some(1));
 }

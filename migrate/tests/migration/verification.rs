@@ -22,7 +22,7 @@ fn assert_only_difference(site: &Site, family: &str, key: Option<&str>, kind: Di
     assert_eq!((verdict.is_same(), verdict.differences), (false, 1), "{verdict:?}");
     let found = &verdict.first_differences[0];
     let key = key.map(str::as_bytes);
-    let unlike = verdict.compared.iter().filter(|it| it.source.digest != it.destination.digest);
+    let unlike = verdict.families.iter().filter(|it| it.source.digest != it.destination.digest);
     assert_eq!(unlike.count(), usize::from(key.is_some()));
     assert_eq!((found.family.as_str(), found.key.as_deref(), found.kind), (family, key, kind));
 }

@@ -6,7 +6,7 @@
 use std::collections::BTreeMap;
 use std::env;
 
-use crate::compaction_filter::Decision;
+use crate::callbacks::compaction_filter::Decision;
 use crate::{BlockBasedOptions, Cache, DBCompressionType, MergeOperands, Options};
 
 const MIB: usize = 1 << 20;

@@ -7,7 +7,8 @@ use std::time::SystemTime;
 use indicatif::HumanBytes;
 use serde_json::{Value, json};
 use tidewal_engine::{Bounds, Cursor, Database, Family, Unmerged};
-use tidewal_migrate::{Options, REVERSE_BYTEWISE, printable};
+use tidewal_migrate::command::printable;
+use tidewal_migrate::{Options, REVERSE_BYTEWISE};
 
 use crate::args::{self, Entry, Table};
 use crate::output::{self, Failure, Outcome, Report, json_line};

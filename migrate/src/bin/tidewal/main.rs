@@ -37,10 +37,10 @@ fn run(command: Command, is_json: bool) -> Outcome {
         Command::Compact(args) => upkeep::compact(&args),
         Command::Checkpoint(args) => upkeep::checkpoint(&args),
         Command::Check(Closed { database }) => {
-            Ok(report::check(&tidewal_migrate::check(database)?))
+            Ok(report::check(&tidewal_engine::Database::check(database)?))
         }
         Command::Repair(Closed { database }) => {
-            Ok(report::repair(&tidewal_migrate::repair(database, &Options::default())?))
+            Ok(report::repair(&tidewal_migrate::command::repair(database, &Options::default())?))
         }
         Command::Completions { shell } => completions(shell),
     }

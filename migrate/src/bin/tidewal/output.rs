@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::process::ExitCode;
 
 use serde_json::{Value, json};
-use tidewal_migrate::printable;
+use tidewal_migrate::command::printable;
 
 /// The command did its work, and the news is bad: a difference, damage, a loss, a missing key.
 const BAD_NEWS: u8 = 1;

@@ -2,9 +2,11 @@
 
 use indicatif::{HumanBytes, HumanCount};
 use serde_json::{Value, json};
+use tidewal_engine::{CheckReport, RepairReport};
+use tidewal_migrate::command::printable;
 use tidewal_migrate::{
-    CheckReport, ComparedFamily, Contents, Difference, Export, InspectedFamily, Inspection,
-    MigratedFamily, Migration, RepairReport, Start, Survey, Verdict, printable,
+    ComparedFamily, Contents, Difference, Export, InspectedFamily, Inspection, MigratedFamily,
+    Migration, Start, Survey, Verdict,
 };
 
 use crate::output::Report;
@@ -94,14 +96,17 @@ fn family_lines(families: &[MigratedFamily], verb: &str) -> Vec<String> {
 }
 
 pub fn verification(verdict: &Verdict) -> Report {
-    let mut lines: Vec<_> = verdict.compared.iter().map(compared_line).collect();
+    let mut lines: Vec<_> = verdict.families.iter().map(compared_line).collect();
     lines.extend(verdict.first_differences.iter().map(ToString::to_string));
     let unlisted = verdict.differences - verdict.first_differences.len() as u64;
     if unlisted > 0 {
         lines.push(format!("and {} more", HumanCount(unlisted)));
     }
-    let matched =
-        format!("{} in {}", keys(verdict.matching_keys), column_families(verdict.families));
+    let matched = format!(
+        "{} in {}",
+        keys(verdict.matching_keys),
+        column_families(verdict.families.len() as u64)
+    );
     let differences = count(verdict.differences, "difference", "differences");
     lines.push(match verdict.is_same() {
         true => format!("Identical: {matched}."),
@@ -116,7 +121,7 @@ pub fn verification(verdict: &Verdict) -> Report {
         "matching_keys": verdict.matching_keys,
         "differences": verdict.differences,
         "first_differences": verdict.first_differences.iter().map(difference).collect::<Value>(),
-        "families": verdict.compared.iter().map(family).collect::<Value>(),
+        "families": verdict.families.iter().map(family).collect::<Value>(),
     });
     Report { lines, json, is_good: verdict.is_same() }
 }

@@ -2,7 +2,7 @@
 
 use std::ffi::OsStr;
 
-use tidewal_migrate::printable;
+use tidewal_migrate::command::printable;
 
 use crate::args::Table;
 use crate::output::{Failure, Outcome};

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::json;
-use tidewal_migrate::{Codec, Engine, Options, find_databases};
+use tidewal_migrate::command::{Engine, check_export, check_migration, find_databases};
+use tidewal_migrate::{Codec, Options};
 
 use crate::args::{self, Databases, Scope};
 use crate::output::{Failure, Outcome, Report, note};
@@ -24,9 +25,7 @@ pub fn migrate(args: &args::Migrate) -> Outcome {
             Ok(report::survey(&survey))
         });
     }
-    transfer.check_each(|from, to, options| {
-        tidewal_migrate::check_migration(from, to, options).map(drop)
-    })?;
+    transfer.check_each(|from, to, options| check_migration(from, to, options).map(drop))?;
     transfer.each(|from, to, options| {
         Ok(report::migration(&tidewal_migrate::migrate(from, to, options)?))
     })
@@ -60,7 +59,7 @@ pub fn export(args: &args::Export) -> Outcome {
         args::Codec::Lz4 => Codec::Lz4,
         args::Codec::Zstd => Codec::Zstd,
     };
-    transfer.check_each(|from, to, options| tidewal_migrate::check_export(from, to, options))?;
+    transfer.check_each(|from, to, options| check_export(from, to, options))?;
     transfer
         .each(|from, to, options| Ok(report::export(&tidewal_migrate::export(from, to, options)?)))
 }

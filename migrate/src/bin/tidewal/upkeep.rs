@@ -16,7 +16,9 @@ fn selecting(args: &Families) -> Options {
 }
 
 pub fn inspect(Inspect { selection, count }: &Inspect) -> Outcome {
-    let inspection = tidewal_migrate::inspect(&selection.database, *count, &selecting(selection))?;
+    let mut options = selecting(selection);
+    options.count_all_keys = *count;
+    let inspection = tidewal_migrate::inspect(&selection.database, &options)?;
     Ok(report::inspection(&inspection))
 }
 
