@@ -64,6 +64,7 @@ mod family;
 pub mod legacy;
 mod options;
 pub mod perf;
+#[cfg(feature = "store")]
 pub mod store;
 mod transactions;
 #[cfg(feature = "typed")]

@@ -1,4 +1,5 @@
 //! One trait for a store with column families, so that a program can choose its engine at run time.
+//! Needs the feature `store`.
 //!
 //! A [`Driver`] opens a [`Backend`]. [`TidewalDriver`] opens Tidewal, and `RocksDriver` in the crate
 //! `tidewal-migrate` opens real RocksDB. [`MirrorDriver`] opens both as one [`Mirror`].
