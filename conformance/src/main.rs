@@ -1,11 +1,12 @@
-//! Holds the shims to the `rocksdb` crate's API and to other projects' own tests.
+//! Checks Tidewal from outside the checkout: that it can be swapped in and installed, and that the
+//! shims have the `rocksdb` crate's API and pass other projects' own tests.
 //!
 //! `docs/conformance.md` describes the checks.
 
 mod api;
 mod cargo;
+mod release;
 mod suites;
-mod swap;
 mod workshop;
 
 use std::path::PathBuf;
@@ -20,7 +21,7 @@ use crate::workshop::Workshop;
 /// The versions of `rocksdb` that have a shim, which are also the shims' folder names.
 const SHIMS: [&str; 5] = ["0.21", "0.22", "0.23", "0.24", "0.25"];
 
-/// Holds the shims to the rocksdb crate's API and to other projects' own tests.
+/// Checks Tidewal from outside: its packages, and its shims against the rocksdb crate.
 #[derive(Parser)]
 struct Arguments {
     #[command(subcommand)]
@@ -41,8 +42,10 @@ enum Check {
         #[arg(value_parser = SHIMS)]
         versions: Vec<String>,
     },
-    /// Check that one patch line, by path or by git URL, rids a dependency tree of RocksDB
+    /// Swap Tidewal into a program in each documented way, and run it without a C compiler
     Swap,
+    /// Install the command from a git URL and from its package, and migrate a database with it
+    Install,
     /// Run the unmodified tests of published crates
     Tests {
         /// [default: all]
@@ -62,7 +65,8 @@ fn main() -> Result<ExitCode> {
         Check::Api { versions } => {
             api::check(&workshop, SHIMS.into_iter().filter(|shim| is_chosen(&versions, *shim)))?
         }
-        Check::Swap => swap::check(&workshop)?,
+        Check::Swap => release::swap::check(&workshop)?,
+        Check::Install => release::install::check(&workshop)?,
         Check::Tests { rows, only } => {
             let rows = suites::ROWS.iter().filter(|row| is_chosen(&rows, row.name));
             suites::check(&workshop, rows, only.as_deref())?

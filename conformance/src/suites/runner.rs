@@ -67,6 +67,9 @@ impl Test {
         command.args(["--exact", &self.name_in_binary]).env("CARGO_MANIFEST_DIR", project);
         // A backtrace would push the message out of the last lines.
         command.env("RUST_BACKTRACE", "0");
+        // Some suites leave thousands of folders behind.
+        let scratch = tempfile::tempdir()?;
+        command.env("TMPDIR", scratch.path());
         let mut child = command.stdout(file.try_clone()?).stderr(file).spawn()?;
         let start = Instant::now();
         let ending = loop {
