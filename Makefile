@@ -1,58 +1,76 @@
 # The targets that need real RocksDB or other tools. For the pure-Rust members, plain `cargo` is enough.
 
-INSTALL := scripts/install-tools.sh
-CARGO := scripts/with-rocksdb.sh cargo
+TOOLS := scripts/install-tools.sh
+WITH_ROCKSDB := scripts/with-rocksdb.sh
+CONFORMANCE := cargo run --quiet -p tidewal-conformance --
 
-.PHONY: test lint conformance compare bench soak install
+# The benchmark reads /proc, and so compiles only for Linux.
+IS_LINUX := $(filter Linux,$(shell uname -s))
+WORKSPACE := --workspace $(if $(IS_LINUX),,--exclude tidewal-bench)
+
+.PHONY: test lint platforms packages conformance compare bench soak install linux
 # Targets share one RocksDB build and one package manager.
 .NOTPARALLEL:
 
 # Every test, with the drop-in API in both of its thread modes.
-test:
-	$(INSTALL) g++ libclang rocksdb-tools
-	$(CARGO) test --workspace
-	$(CARGO) test -p tidewal-compat --features multi-threaded-cf
+test: linux
+	$(TOOLS) rocksdb-tools
+	$(WITH_ROCKSDB) cargo test --workspace
+	cargo test -p tidewal-compat --features multi-threaded-cf
 	if unshare --map-root-user --mount mount -t tmpfs none /tmp; then \
-		$(CARGO) test --workspace --test engine -- --ignored full_disk::tmpfs && \
-		$(CARGO) test --workspace --test migration -- --ignored mounts::; \
+		$(WITH_ROCKSDB) cargo test --workspace --test engine -- --ignored full_disk::tmpfs && \
+		$(WITH_ROCKSDB) cargo test --workspace --test migration -- --ignored mounts::; \
 	else echo "NOT RUN: the full-disk tests, since this machine allows no private mount."; fi
 	cd fuzz && cargo test
 
+# Formatting, Clippy, rustdoc, the scripts and the dependencies' licences.
+lint: export RUSTDOCFLAGS := -D warnings
 lint:
-	$(INSTALL) g++ libclang shellcheck rustfmt clippy
+	$(TOOLS) shellcheck rustfmt clippy
 	cargo fmt --all --check
-	$(CARGO) clippy --workspace --all-targets -- -D warnings
-	$(CARGO) clippy -p tidewal-compat --all-targets --features multi-threaded-cf -- -D warnings
+	$(WITH_ROCKSDB) cargo clippy $(WORKSPACE) --all-targets -- -D warnings
+	cargo clippy -p tidewal-compat --all-targets --all-features -- -D warnings
 	cd fuzz && cargo fmt --check && cargo clippy --all-targets -- -D warnings
+	$(WITH_ROCKSDB) cargo doc $(WORKSPACE) --no-deps --features tidewal-compat/prometheus
+	cargo doc -p tidewal-engine -p tidewal-compat --no-deps
 	scripts/lint-shims.sh
 	shellcheck .ci/run scripts/*.sh
+	scripts/check-licences.sh
+
+# Type-checks with the oldest supported Rust, and for macOS and ARM Linux.
+platforms:
+	$(WITH_ROCKSDB) scripts/check-platforms.sh
+
+# Swaps Tidewal into new projects and installs the command, from a git URL and from `cargo package`.
+packages:
+	$(TOOLS) git rocksdb-tools
+	$(CONFORMANCE) swap
+	$(WITH_ROCKSDB) $(CONFORMANCE) install
 
 # Holds the shims to the rocksdb crate's API, and runs other projects' own tests on them.
 # `make conformance ROWS=rocksdb-0.25` runs one row. It builds no RocksDB.
-CONFORMANCE := cargo run --quiet -p tidewal-conformance --
 conformance:
-	$(INSTALL) g++ git
-	$(CONFORMANCE) swap
+	$(TOOLS) g++
 	$(CONFORMANCE) api
 	$(CONFORMANCE) tests $(ROWS)
 
 # Writes a RocksDB database, migrates it, verifies it, and runs a short A/B benchmark.
-compare:
-	$(INSTALL) g++ libclang rocksdb-tools
-	scripts/with-rocksdb.sh scripts/compare.sh
+compare: linux
+	$(TOOLS) rocksdb-tools
+	$(WITH_ROCKSDB) scripts/compare.sh
 
 # The A/B benchmark. `make bench ARGS=--help` lists its options.
-bench:
-	$(INSTALL) g++ libclang
-	$(CARGO) run --release -p tidewal-bench -- $(ARGS)
+bench: linux
+	$(WITH_ROCKSDB) cargo run --release -p tidewal-bench -- $(ARGS)
 
 # Every randomised test with fresh seeds, and the fuzzers. `make soak MINUTES=600` runs all night.
 MINUTES := 30
-soak:
-	$(INSTALL) g++ libclang
-	scripts/with-rocksdb.sh scripts/soak.sh $(MINUTES)
+soak: linux
+	$(WITH_ROCKSDB) scripts/soak.sh $(MINUTES)
 
 # Puts the `tidewal` command in Cargo's bin folder. It is built for this machine's CPU.
 install:
-	$(INSTALL) g++ libclang
-	$(CARGO) install --locked --path migrate
+	$(WITH_ROCKSDB) cargo install --locked --path migrate
+
+linux:
+	$(if $(IS_LINUX),@:,$(error This target needs Linux. `cargo test` tests the libraries here))

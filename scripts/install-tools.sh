@@ -8,7 +8,8 @@ has_command() { command -v "$1" >/dev/null; }
 has_libclang() {
     local folder
     for folder in ${LIBCLANG_PATH:+"$LIBCLANG_PATH"} /usr/lib/llvm*/lib /usr/lib /usr/lib64 \
-        /usr/local/lib /Library/Developer/CommandLineTools/usr/lib; do
+        /usr/local/lib /Library/Developer/CommandLineTools/usr/lib \
+        /Applications/Xcode.app/Contents/Developer/Toolchains/XcodeDefault.xctoolchain/usr/lib; do
         if [[ -f $folder ]] || compgen -G "$folder/libclang.*" >/dev/null; then
             return 0
         fi
@@ -37,6 +38,9 @@ done
 if ! has_command apt-get; then
     echo "There is no apt-get here. Install your system's equivalent of these Debian packages," \
         "then run this again: ${packages[*]}" >&2
+    if [[ $(uname -s) == Darwin ]]; then
+        echo "On macOS, 'xcode-select --install' gives a C++ compiler, libclang and git." >&2
+    fi
     exit 1
 fi
 

@@ -9,6 +9,9 @@ if (($# == 0)); then
     exit 2
 fi
 
-ROCKSDB_LIB_DIR=$("$(dirname "$0")/build-rocksdb.sh")
+scripts=$(dirname "$0")
+# Even with the library cached, each build generates its bindings and compiles its codecs.
+"$scripts/install-tools.sh" g++ libclang >&2
+ROCKSDB_LIB_DIR=$("$scripts/build-rocksdb.sh")
 export ROCKSDB_LIB_DIR ROCKSDB_STATIC=1
 exec "$@"
