@@ -1,7 +1,7 @@
 //! What older versions of `rocksdb` have and 0.25 lacks. The shims export it under the old names.
 //!
 //! It is here and not in the shims because it is shared by several of them, or must be in this
-//! crate to extend its types.
+//! crate to extend its types. Only the shims' paths to it are promised.
 
 use crate::db::DBInner;
 use crate::perf::{self, MemoryUsage};

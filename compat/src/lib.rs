@@ -25,8 +25,9 @@
 //! tunes an LSM tree sets its counterpart if there is one, and is otherwise accepted and ignored.
 //!
 //! Tidewal's own items are [`engine`], [`Options::tune_tidewal`], [`DBCommon::tidewal`],
-//! [`TransactionDB::tidewal`], [`store`] and `typed`. What these pages do not show is for Tidewal's
-//! macros and shims, and may change in any release.
+//! [`TransactionDB::tidewal`], and the modules `store` and `typed`, each behind the feature of its
+//! name. What these pages do not show is for Tidewal's macros and shims, and may change in any
+//! release.
 
 // Each folder uses only those above it. Paths are those of `rocksdb`, whatever the folder.
 //

@@ -43,7 +43,8 @@ pub use base::unsupported::Unsupported;
 pub use export::{Export, export};
 pub use migrate::{Migration, Start, Survey, migrate, survey};
 pub use rocks_store::{RocksDriver, RocksStore};
-/// The real `rocksdb` crate, as this one links it.
+/// The real `rocksdb` crate, as this one links it, for [`RocksDriver::tuned`] and [`RocksStore`].
+/// Nothing else here shows its types.
 pub use rocksdb;
 pub use stored::{InspectedFamily, Inspection, checkpoint, inspect, open, open_read_only};
 pub use tidewal_engine::{Comparator, MergeOperator};
@@ -53,6 +54,7 @@ pub use verify::{ComparedFamily, Contents, Difference, DifferenceKind, Verdict, 
 #[doc(hidden)]
 pub mod command {
     pub use crate::base::printable;
+    pub use crate::destination::reserve;
     pub use crate::endpoints::{Engine, find_databases};
     pub use crate::export::check_export;
     pub use crate::migrate::check_migration;

@@ -9,3 +9,4 @@ pub(crate) mod held;
 pub(crate) mod iterate_bounds;
 mod migrate_command;
 pub(crate) mod pinnable_slice;
+pub(crate) mod shadow_marker;

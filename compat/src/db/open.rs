@@ -8,6 +8,7 @@ use std::time::Duration;
 use super::store::Opening;
 use super::{DBCommon, DBInner, DBWithThreadMode, DBWithThreadModeInner, Store, ThreadMode};
 use crate::base::held::is_held_here;
+use crate::base::shadow_marker;
 use crate::callbacks::comparator;
 use crate::engine::{self, Database};
 use crate::family::Rules;
@@ -148,7 +149,9 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     /// Deletes a database, and no other file. It fails while the database is open, and succeeds if
     /// there is none.
     pub fn destroy<P: AsRef<Path>>(opts: &Options, path: P) -> Result<(), Error> {
-        Database::destroy(opts.env().resolve(path.as_ref())?).map_err(Error::from_engine)
+        let path = opts.env().resolve(path.as_ref())?;
+        Database::destroy(&path).map_err(Error::from_engine)?;
+        shadow_marker::clear_away(&path)
     }
 }
 
@@ -210,6 +213,7 @@ fn open_for_writing(
     if is_held_here(path) {
         return Err(Error::from_engine(engine::Error::Locked { path: path.join("LOCK") }));
     }
+    shadow_marker::refuse(path)?;
     fs::create_dir_all(path).map_err(|error| {
         Error::new(ErrorKind::Unknown, format!("Failed to create RocksDB directory: `{error:?}`."))
     })?;

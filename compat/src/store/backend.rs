@@ -1,5 +1,6 @@
 //! The calls that every backend answers.
 
+use std::fmt;
 use std::path::Path;
 
 use super::{Batch, Change, Cursor, Family, Result, Scan, Value};
@@ -104,8 +105,16 @@ pub trait Backend: View {
     fn live_files(&self) -> Result<Vec<LiveFile>>;
 }
 
-/// What a write survives once it has returned.
+impl fmt::Debug for dyn Backend + '_ {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct(self.name()).field("path", &self.path()).finish_non_exhaustive()
+    }
+}
+
+/// What a write survives once it has returned. A backend takes a level that it does not know for
+/// `Synced`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Durability {
     /// A clean close. Tidewal treats this as `Logged`.
     Unlogged,

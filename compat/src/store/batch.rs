@@ -15,8 +15,9 @@ pub struct Batch {
     bytes: Vec<u8>,
 }
 
-/// One write.
+/// One write. A backend answers a kind that it does not know with `NotSupported`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Change<'a> {
     /// Sets a key to a value.
     Put(&'a [u8], &'a [u8]),

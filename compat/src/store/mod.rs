@@ -4,6 +4,8 @@
 //! A [`Driver`] opens a [`Backend`]. [`TidewalDriver`] opens Tidewal, and `RocksDriver` in the crate
 //! `tidewal-migrate` opens real RocksDB. [`MirrorDriver`] opens both as one [`Mirror`].
 //!
+//! Other engines may implement these traits. A method that is added to one will have a default.
+//!
 //! ```
 //! use tidewal_compat::Options;
 //! use tidewal_compat::store::{Access, Batch, Driver, Durability, Scan, TidewalDriver};

@@ -2,7 +2,7 @@
 
 use std::borrow::Borrow;
 use std::sync::Arc;
-use std::{panic, vec};
+use std::{fmt, panic, vec};
 
 use async_trait::async_trait;
 use serde::Serialize;
@@ -129,6 +129,12 @@ where
 impl<K, V> Clone for AsyncDBMap<K, V> {
     fn clone(&self) -> Self {
         Self(Arc::clone(&self.0))
+    }
+}
+
+impl<K, V> fmt::Debug for AsyncDBMap<K, V> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("AsyncDBMap").field(self.map()).finish()
     }
 }
 

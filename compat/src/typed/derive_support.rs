@@ -1,5 +1,5 @@
-//! What `#[derive(DBMapUtils)]` expands to, apart from the names and types of the tables. Not part
-//! of this crate's API.
+//! What `#[derive(DBMapUtils)]` expands to, apart from the names and types of the tables. It is not
+//! promised, and may change in any release.
 
 use std::collections::BTreeMap;
 use std::fmt::Debug;

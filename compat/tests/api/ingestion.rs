@@ -47,6 +47,7 @@ fn one_bad_file_keeps_all_of_them_out_and_in_place() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs /dev/full")]
 fn a_failed_write_spoils_the_file_for_good() {
     let dir = scratch();
     let (path, options) = (dir.path().join("full"), Options::default());

@@ -86,3 +86,24 @@ impl Journal {
         if super::remove(&staging.join(NAME))? { sync_folder(&staging) } else { Ok(()) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The names of the fields are the stored format.
+    #[test]
+    fn lines_of_format_1_are_read_and_written_unchanged() {
+        let plan = concat!(
+            r#"{"job":{"source":"0f","selected":["a"]},"pieces":[{"family":0,"lower":[7],"#,
+            r#""upper":null,"effort":{"items":3,"weight":40}}]}"#,
+        );
+        let copied = concat!(
+            r#"{"piece":0,"tally":{"keys":3,"bytes":40,"keys_with_merges":1,"operations":4},"#,
+            r#""was_searched":true}"#,
+        );
+        let read: (Plan, Copied) =
+            (serde_json::from_str(plan).unwrap(), serde_json::from_str(copied).unwrap());
+        assert_eq!(serde_json::to_string(&read).unwrap(), format!("[{plan},{copied}]"));
+    }
+}

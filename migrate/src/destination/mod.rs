@@ -8,6 +8,7 @@
 mod journal;
 mod lines;
 mod receipt;
+mod reservation;
 
 use std::collections::{BTreeSet, HashSet};
 use std::fs::{self, File, TryLockError};
@@ -22,6 +23,7 @@ use crate::base::paths::{names_in, sync_folder, unless_absent};
 use crate::{Error, Result};
 pub(crate) use journal::{Copied, Journal, Plan};
 pub(crate) use receipt::Receipt;
+pub use reservation::reserve;
 
 const STAGING: &str = "unfinished";
 /// Present in the root of an empty ext4 volume.
@@ -72,6 +74,7 @@ pub(crate) fn check_vacant(folder: &Path, work: Work) -> Result<()> {
 fn contents(folder: &Path) -> Result<Vec<String>> {
     let mut names = names_in(folder)?;
     names.retain(|name| name != MARKER && name != LOST_AND_FOUND);
+    names.retain(|name| !reservation::holds_only_markers(&folder.join(name)));
     Ok(names)
 }
 
@@ -96,6 +99,8 @@ pub(crate) struct Destination {
     /// The folders that the claim created, innermost first.
     created: Vec<PathBuf>,
     marker: File,
+    /// The marker is older than the claim, so giving up must not take it away.
+    was_marked: bool,
 }
 
 impl Destination {
@@ -108,7 +113,9 @@ impl Destination {
         for parent in created.iter().filter_map(|path| path.parent()) {
             sync_folder(parent)?;
         }
-        Ok(Self { folder: folder.to_owned(), work, created, marker: lock_marker(folder)? })
+        let was_marked = is_unfinished(folder);
+        let marker = lock_marker(folder)?;
+        Ok(Self { folder: folder.to_owned(), work, created, marker, was_marked })
     }
 
     pub fn staging(&self) -> PathBuf {
@@ -134,7 +141,7 @@ impl Destination {
     /// Takes back all that was written. If that fails the marker stays, and keeps the remains from
     /// opening.
     pub fn abandon(self) {
-        if self.clear().and_then(|()| self.remove_marker()).is_ok() {
+        if self.clear().is_ok() && !self.was_marked && self.remove_marker().is_ok() {
             for folder in &self.created {
                 let _ = fs::remove_dir(folder);
             }

@@ -31,3 +31,23 @@ impl Receipt {
         lines::create(folder, NAME, self).map(drop)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The names of the fields are the stored format.
+    #[test]
+    fn a_receipt_of_format_1_is_read_and_written_unchanged() {
+        let json = concat!(
+            r#"{"format":1,"job":{"source":"0f","selected":["a"]},"families":[{"name":"a","#,
+            r#""keys":3,"bytes":40,"keys_with_merges":1,"comparator":null,"#,
+            r#""merge_operator":"sum","has_ttl":false}]}"#,
+        );
+        let line = format!("{:08x} {json}\n", crc32c::crc32c(json.as_bytes()));
+        let [old, new] = [(); 2].map(|()| tempfile::tempdir().unwrap());
+        fs::write(old.path().join(NAME), &line).unwrap();
+        Receipt::read(old.path()).unwrap().unwrap().write(new.path()).unwrap();
+        assert_eq!(fs::read_to_string(new.path().join(NAME)).unwrap(), line);
+    }
+}

@@ -44,7 +44,7 @@ pub enum Start {
 ///
 /// `destination` must be missing, empty, or left by an earlier run on the same unchanged source,
 /// whose work is then kept. On success it is durable and closed. Until then it does not open as a
-/// database, and no writer can open the source.
+/// database. On Linux no writer can open the source meanwhile; everywhere, a write to it is noticed.
 ///
 /// A run that started afresh takes its work back if the source turns out to be at fault. After any
 /// other failure, such as a full disk, the work stays for the next run.

@@ -1,5 +1,6 @@
 //! Tidewal's options, as RocksDB's.
 
+use std::fmt;
 use std::sync::Arc;
 
 use rocksdb::{BlockBasedOptions, Cache, DBCompressionType};
@@ -70,6 +71,12 @@ impl RocksDriver {
         }
         callbacks::install(settings, &mut options);
         Ok(options)
+    }
+}
+
+impl fmt::Debug for RocksDriver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("RocksDriver").finish_non_exhaustive()
     }
 }
 

@@ -18,6 +18,7 @@ use crate::base::paths::unless_absent;
 use crate::{Error, Result};
 
 pub(super) struct WriterExclusion {
+    #[cfg_attr(not(all(target_os = "linux", not(tidewal_portable))), expect(dead_code))]
     lock: Option<File>,
 }
 
@@ -36,7 +37,7 @@ impl WriterExclusion {
     }
 }
 
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(tidewal_portable)))]
 impl Drop for WriterExclusion {
     fn drop(&mut self) {
         // Closing is not enough while a child process between fork and exec shares the descriptor.
@@ -59,7 +60,7 @@ fn whole_file_shared() -> libc::flock {
 
 /// A lock that belongs to the descriptor conflicts with this process's writers too. So while we
 /// hold it there is none, and closing the file is safe.
-#[cfg(target_os = "linux")]
+#[cfg(all(target_os = "linux", not(tidewal_portable)))]
 fn lock_shared(file: File) -> nix::Result<Option<File>> {
     let Err(errno) = fcntl(&file, FcntlArg::F_OFD_SETLK(&whole_file_shared())) else {
         return Ok(Some(file));
@@ -77,7 +78,7 @@ fn lock_shared(file: File) -> nix::Result<Option<File>> {
 
 /// Elsewhere a lock of ours would replace that of a writer in this process, and we cannot tell if
 /// there is one. So we only ask about other processes, and never close the file.
-#[cfg(not(target_os = "linux"))]
+#[cfg(not(all(target_os = "linux", not(tidewal_portable))))]
 fn lock_shared(file: File) -> nix::Result<Option<File>> {
     let file = std::mem::ManuallyDrop::new(file);
     let mut holder = whole_file_shared();

@@ -19,7 +19,7 @@ fn a_running_migration_keeps_everyone_out() {
         assert_does_not_open(&destination);
         let second = tidewal(&[&"migrate", &source, &destination]);
         assert!(second.stderr.contains("another migration is writing"), "{second:?}");
-        if cfg!(target_os = "linux") {
+        if cfg!(all(target_os = "linux", not(tidewal_portable))) {
             let error = DB::open(&rocksdb_options(""), &source).unwrap_err();
             assert!(error.to_string().contains("LOCK"), "{error}");
         }

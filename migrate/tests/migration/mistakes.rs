@@ -44,8 +44,10 @@ fn the_source_is_in_use() {
     let _writer = site.open_source("stats_dump_period_sec=0;stats_persist_period_sec=0");
     let second = site.path("second");
     // Refused here first: that must not cost the writer, in this process, its lock.
-    let error = tidewal_migrate::migrate(&site.source, &second, &site.options).unwrap_err();
-    assert!(matches!(error, Error::SourceInUse(_)), "{error}");
+    if cfg!(all(target_os = "linux", not(tidewal_portable))) {
+        let error = tidewal_migrate::migrate(&site.source, &second, &site.options).unwrap_err();
+        assert!(matches!(error, Error::SourceInUse(_)), "{error}");
+    }
     for (command, destination) in COMMANDS.into_iter().zip([&second, &site.destination]) {
         let run = tidewal(&[&command, &site.source, destination]);
         assert!(run.status == Some(2) && run.stderr.contains("is open for writing"), "{run:?}");
@@ -90,6 +92,7 @@ fn there_is_nothing_to_verify() {
 }
 
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs a file system that takes any bytes")]
 fn the_sources_path_is_not_text() {
     let site = site();
     let source = site.path("").join(OsStr::from_bytes(b"caf\xe9"));

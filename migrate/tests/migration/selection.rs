@@ -92,3 +92,28 @@ fn a_mistake_about_the_last_database_stops_the_first() {
         site.assert_mistake(&[&"migrate", &site.source, &site.path(inside), &"-r"], "inside");
     }
 }
+
+#[test]
+fn no_database_that_a_stopped_migration_has_not_reached_can_be_made_empty() {
+    let site = node();
+    let (source, destination) = (&site.source, &site.destination);
+    // Damage that shows only once the second database is opened.
+    DB::open_default(source.join("linked")).unwrap().flush().unwrap();
+    let files = fs::read_dir(source.join("linked")).unwrap().map(|file| file.unwrap().path());
+    let table = files.into_iter().find(|file| file.extension() == Some("sst".as_ref())).unwrap();
+    let intact = fs::read(&table).unwrap();
+    let mut damaged = intact.clone();
+    damaged[3] ^= 1;
+    fs::write(&table, damaged).unwrap();
+
+    for _ in 0..2 {
+        let run = tidewal(&[&"migrate", source, destination, &"-r"]);
+        assert!(run.status == Some(2) && run.stderr.contains("database \"linked\", "), "{run:?}");
+        on(&destination.join(DATABASES[0]), "get name").text(0);
+        DATABASES[1..].iter().for_each(|name| assert_does_not_open(&destination.join(name)));
+    }
+
+    fs::write(&table, intact).unwrap();
+    tidewal(&[&"migrate", source, destination, &"-r"]).text(0);
+    tidewal(&[&"verify", source, destination, &"-r"]).text(0);
+}

@@ -11,6 +11,7 @@ mod hooked;
 mod lifecycle;
 mod mirror;
 mod mirror_failures;
+mod stale_shadow;
 mod story;
 mod tables;
 mod traps;

@@ -8,7 +8,7 @@ macro_rules! adapt_driver {
             use std::path::Path;
             use std::sync::Arc;
 
-            use $crate::store::{Access, Backend, Driver, Result};
+            use $crate::store::{Access, Backend, Driver, Result, adapter};
             use $crate::{DEFAULT_COLUMN_FAMILY_NAME as DEFAULT, Options};
 
             /// RocksDB's secondary must keep every file open, since its primary deletes them.
@@ -37,7 +37,10 @@ macro_rules! adapt_driver {
                     let described = families.clone().map(describe).collect::<Result<Vec<_>>>()?;
                     let options = &self.database_options(options)?;
                     let db = match access {
-                        Access::ReadWrite => Db::open_cf_descriptors(options, path, described),
+                        Access::ReadWrite => {
+                            adapter::refuse_shadow(path)?;
+                            Db::open_cf_descriptors(options, path, described)
+                        }
                         Access::ReadOnly => {
                             Db::open_cf_descriptors_read_only(options, path, described, false)
                         }
@@ -46,11 +49,7 @@ macro_rules! adapt_driver {
                             Db::open_cf_descriptors_as_secondary(options, path, own, described)
                         }
                         #[allow(unreachable_patterns, reason = "it is reachable in other crates")]
-                        _ => {
-                            let message = format!("{NAME} cannot be opened as {access:?}");
-                            let kind = $crate::ErrorKind::NotSupported;
-                            return Err($crate::store::Error::new(kind, message));
-                        }
+                        _ => return Err(adapter::unknown(NAME, &access)),
                     };
                     let store = $store::wrap(db.map_err(convert)?, families.map(|(name, _)| name))?;
                     Ok(Arc::new($store { driver: self.clone(), ..store }))
@@ -62,7 +61,9 @@ macro_rules! adapt_driver {
 
                 fn destroy(&self, path: &Path) -> Result<()> {
                     refuse_foreign(path)?;
-                    Db::destroy(&self.database_options(&Options::default())?, path).map_err(convert)
+                    let options = self.database_options(&Options::default())?;
+                    Db::destroy(&options, path).map_err(convert)?;
+                    adapter::forget_shadow(path)
                 }
             }
         };

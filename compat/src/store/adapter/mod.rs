@@ -1,5 +1,6 @@
 //! The one implementation of [`Backend`](super::Backend), for any crate with the API of `rocksdb`.
-//! It is a macro because two such crates share no trait. Not part of this crate's API.
+//! It is a macro because two such crates share no trait. It is not promised, and may change in
+//! any release.
 //!
 //! The module that calls [`implement_store!`](crate::implement_store) supplies the rest:
 //!
@@ -17,10 +18,14 @@ mod cursor;
 mod driver;
 mod store;
 
+use std::fmt::Debug;
+use std::path::Path;
+
 pub use parking_lot::{Mutex, RwLock};
 pub use self_cell::self_cell;
 
-use super::{Error, Family};
+use super::{Error, Family, Result};
+use crate::base::shadow_marker;
 use crate::{ErrorKind, engine};
 
 /// Implements `Backend` as the new type `$store`, and `Driver` for `$driver`.
@@ -47,4 +52,18 @@ pub fn dropped(family: &Family) -> Error {
 #[cold]
 pub fn default_is_permanent() -> Error {
     Error::invalid_argument("Can't drop default column family")
+}
+
+/// For a variant that was added after the calling crate was written.
+#[cold]
+pub fn unknown(engine: &str, variant: &dyn Debug) -> Error {
+    crate::Error::new(ErrorKind::NotSupported, format_args!("{engine} has no {variant:?}")).into()
+}
+
+pub fn refuse_shadow(path: &Path) -> Result<()> {
+    Ok(shadow_marker::refuse(path)?)
+}
+
+pub fn forget_shadow(path: &Path) -> Result<()> {
+    Ok(shadow_marker::clear_away(path)?)
 }

@@ -133,6 +133,12 @@ macro_rules! adapt_store {
                 }
             }
 
+            impl std::fmt::Debug for $store {
+                fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                    <dyn Backend as std::fmt::Debug>::fmt(self, f)
+                }
+            }
+
             impl View for $store {
                 fn get(&self, family: &Family, key: &[u8]) -> Result<Option<Value<'_>>> {
                     self.get_with(family, key, &self.read)
@@ -228,6 +234,8 @@ macro_rules! adapt_store {
                         Change::Delete(key) => db.delete_cf_opt(handle, key, options),
                         Change::Merge(key, operand) => db.merge_cf_opt(handle, key, operand, options),
                         Change::DeleteRange(from, to) => db.delete_range_cf_opt(handle, from, to, options),
+                        #[allow(unreachable_patterns, reason = "it is reachable in other crates")]
+                        _ => return Err(adapter::unknown(NAME, &change)),
                     }
                     .map_err(convert)
                 }
@@ -243,10 +251,12 @@ macro_rules! adapt_store {
                             Change::Delete(key) => native.delete_cf(handle, key),
                             Change::Merge(key, operand) => native.merge_cf(handle, key, operand),
                             Change::DeleteRange(from, to) => native.delete_range_cf(handle, from, to),
+                            #[allow(unreachable_patterns, reason = "it is reachable in other crates")]
+                            _ => return Err(adapter::unknown(NAME, &change)),
                         }
                     }
                     let mut options = rocksdb::WriteOptions::default();
-                    options.set_sync(durability == Durability::Synced);
+                    options.set_sync(!matches!(durability, Durability::Unlogged | Durability::Logged));
                     options.disable_wal(durability == Durability::Unlogged);
                     self.db().write_opt(native, &options).map_err(convert)
                 }

@@ -1,11 +1,13 @@
 //! Opening two databases as one mirror.
 
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::shadow::Shadow;
 use super::{Call, Mirror, Monitor};
 use crate::Options;
+use crate::base::shadow_marker;
 use crate::store::{Access, Backend, Driver, Error, Result};
 
 type PathMap = dyn Fn(&Path) -> PathBuf + Send + Sync;
@@ -45,6 +47,12 @@ impl MirrorDriver {
     }
 }
 
+impl fmt::Debug for MirrorDriver {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("MirrorDriver").field("monitor", &self.monitor).finish_non_exhaustive()
+    }
+}
+
 impl Driver for MirrorDriver {
     fn open(
         &self,
@@ -67,7 +75,12 @@ impl Driver for MirrorDriver {
                 (false, Ok(_)) => Err(Error::invalid_argument(format_args!(
                     "the first database is new, but {shown} already holds one"
                 ))),
-                _ => self.second.open(second_path, options, families, access),
+                (true, Ok(_)) => {
+                    // The first is about to go on without it. The opening's error is the one to tell.
+                    let mark = |_: &Error| drop(shadow_marker::place(second_path));
+                    self.second.open(second_path, options, families, access).inspect_err(mark)
+                }
+                (false, Err(_)) => self.second.open(second_path, options, families, access),
             }
         });
         Ok(match second {

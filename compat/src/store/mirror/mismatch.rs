@@ -47,6 +47,8 @@ pub enum Call {
     CatchUp,
     /// Opening the database.
     Open,
+    /// Closing the database.
+    Close,
     /// Destroying the database.
     Destroy,
 }

@@ -9,6 +9,7 @@ mod shadow;
 mod twin;
 
 use std::collections::BTreeMap;
+use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -24,6 +25,7 @@ use super::adapter::no_such_family;
 use super::{
     Backend, Batch, Change, Cursor, Durability, Family, Result, Scan, Value, View, family_settings,
 };
+use crate::base::shadow_marker;
 use crate::{LiveFile, Options};
 
 /// Writes to two backends in the same order, answers from the first, and tells a [`Monitor`] where
@@ -31,6 +33,9 @@ use crate::{LiveFile, Options};
 ///
 /// No error or panic of the second reaches the caller. Once it has missed a write it is *detached*:
 /// that is reported, and the first goes on alone.
+///
+/// The second's folder holds a file `SHADOWING` until the mirror is dropped, and keeps it if the
+/// second was detached or ever disagreed. While it is there, the database does not open for writing.
 ///
 /// Both are called on the caller's thread, and writes take turns. A read waits for a write only if
 /// the two overlapped and the answers differ, in order to ask again.
@@ -60,6 +65,7 @@ impl Mirror {
         monitor: Arc<Monitor>,
     ) -> Result<Self> {
         let shadow = Shadow::new(first.path(), monitor);
+        shadow.require(Call::Open, || Ok(shadow_marker::place(second.path())?));
         let mut handles = BTreeMap::new();
         for family in first.families() {
             let name = family.name().to_owned();
@@ -94,6 +100,23 @@ impl Mirror {
 
     fn maintain_all(&self, call: Call, work: impl Fn(&dyn Backend) -> Result<()>) -> Result<()> {
         self.shadow.maintain(call, || work(&*self.first), || work(&*self.second))
+    }
+}
+
+impl Drop for Mirror {
+    fn drop(&mut self) {
+        if self.shadow.has_always_agreed() {
+            self.shadow.require(Call::Close, || {
+                self.second.sync()?;
+                Ok(shadow_marker::remove(self.second.path())?)
+            });
+        }
+    }
+}
+
+impl fmt::Debug for Mirror {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Mirror").field(&self.first).field(&self.second).finish()
     }
 }
 

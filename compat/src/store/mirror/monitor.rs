@@ -129,6 +129,12 @@ impl Monitor {
     }
 }
 
+impl fmt::Debug for Monitor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Monitor").field("share", &self.share).finish_non_exhaustive()
+    }
+}
+
 impl Default for Monitor {
     fn default() -> Self {
         Self::new()

@@ -26,6 +26,7 @@ pub(super) struct Shadow {
     /// Rises before and after each write, so it is odd while the backends may differ.
     version: AtomicU64,
     is_detached: AtomicBool,
+    has_disagreed: AtomicBool,
 }
 
 /// What both backends gave, and how long each took.
@@ -55,11 +56,16 @@ impl Shadow {
             turn: Mutex::new(()),
             version: AtomicU64::new(0),
             is_detached: AtomicBool::new(false),
+            has_disagreed: AtomicBool::new(false),
         }
     }
 
     pub(super) fn is_attached(&self) -> bool {
         !self.is_detached.load(SeqCst)
+    }
+
+    pub(super) fn has_always_agreed(&self) -> bool {
+        self.is_attached() && !self.has_disagreed.load(SeqCst)
     }
 
     /// Makes a call without which the second backend is of no use.
@@ -179,6 +185,7 @@ impl Shadow {
         answers: [Answer; 2],
         latencies: [Duration; 2],
     ) {
+        self.has_disagreed.store(true, SeqCst);
         self.monitor.tell(&Mismatch {
             family: place.map(|(family, _)| family.to_owned()),
             key: place.map(|(_, key)| key.to_vec()),

@@ -4,8 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde_json::json;
-use tidewal_migrate::command::{Engine, check_export, check_migration, find_databases};
-use tidewal_migrate::{Codec, Options};
+use tidewal_migrate::command::{Engine, check_export, check_migration, find_databases, reserve};
+use tidewal_migrate::{Codec, Options, Start};
 
 use crate::args::{self, Databases, Scope};
 use crate::output::{Failure, Outcome, Report, note};
@@ -25,7 +25,11 @@ pub fn migrate(args: &args::Migrate) -> Outcome {
             Ok(report::survey(&survey))
         });
     }
-    transfer.check_each(|from, to, options| check_migration(from, to, options).map(drop))?;
+    transfer.before_any(|from, to, options| check_migration(from, to, options).map(drop))?;
+    transfer.before_any(|from, to, options| match check_migration(from, to, options)? {
+        Start::Fresh => reserve(to),
+        _ => Ok(()),
+    })?;
     transfer.each(|from, to, options| {
         Ok(report::migration(&tidewal_migrate::migrate(from, to, options)?))
     })
@@ -59,7 +63,7 @@ pub fn export(args: &args::Export) -> Outcome {
         args::Codec::Lz4 => Codec::Lz4,
         args::Codec::Zstd => Codec::Zstd,
     };
-    transfer.check_each(|from, to, options| check_export(from, to, options))?;
+    transfer.before_any(|from, to, options| check_export(from, to, options))?;
     transfer
         .each(|from, to, options| Ok(report::export(&tidewal_migrate::export(from, to, options)?)))
 }
@@ -88,15 +92,15 @@ impl<'a> Transfer<'a> {
         transfer
     }
 
-    /// Finds a mistake about any of several databases before the first is written.
-    fn check_each(
+    /// Takes a quick step for each of several databases, before the first is copied.
+    fn before_any(
         &self,
-        check: impl Fn(&Path, &Path, &Options) -> tidewal_migrate::Result<()>,
+        step: impl Fn(&Path, &Path, &Options) -> tidewal_migrate::Result<()>,
     ) -> Outcome<()> {
         if self.is_recursive {
             for path in find_databases(self.engine, self.source, self.destination)? {
                 let (source, destination) = (self.source.join(&path), self.destination.join(&path));
-                check(&source, &destination, &self.options)
+                step(&source, &destination, &self.options)
                     .map_err(|it| within(&path, it.into()))?;
             }
         }
