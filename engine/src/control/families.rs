@@ -6,6 +6,7 @@
 use std::sync::Arc;
 
 use super::Store;
+use crate::base::codec::put_optional;
 use crate::log::{Record, RecordKind};
 use crate::table::{PREPARED_FAMILY, PREPARED_FAMILY_NAME, Table};
 use crate::{DEFAULT_FAMILY, Error, FamilyOptions, MAX_KEY_LEN, Result};
@@ -25,8 +26,9 @@ pub(super) fn check_name(name: &str) -> Result<()> {
 }
 
 pub(super) fn log_creation(table: &Table) -> Result<()> {
-    let comparator = table.order.name().unwrap_or_default().as_bytes();
-    table.write(&Record::new(RecordKind::CreateFamily, table.id, table.name.as_bytes(), comparator))
+    let mut order = Vec::new();
+    put_optional(&mut order, table.order.name().map(str::as_bytes));
+    table.write(&Record::new(RecordKind::CreateFamily, table.id, table.name.as_bytes(), &order))
 }
 
 impl Store {

@@ -25,7 +25,7 @@ pub(crate) enum RecordKind {
     Padding = 6,
     /// The application's own bytes, in the value. Never indexed.
     LogData = 7,
-    /// The key is the family's name, and the value its comparator's.
+    /// The key is the family's name, and the value its comparator's, as an optional string.
     CreateFamily = 8,
     DropFamily = 9,
     /// The value is a `u64`: the family's entries with a lower version are deleted.

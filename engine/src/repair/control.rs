@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::Loss;
+use crate::base::codec::Reader;
 use crate::control::{Contents, ControlState, FamilyImage, first_state};
 use crate::fs::{Dir, FileName};
 use crate::log::{Record, RecordKind, Stretch, salvage_header, salvage_segment};
@@ -86,8 +87,8 @@ fn catch_up_families(context: &Context, state: &mut ControlState) -> Result<()> 
         let family = state.families.entry(id).or_insert_with(nameless);
         if record.kind == RecordKind::CreateFamily {
             family.name = String::from_utf8_lossy(record.key).into();
-            family.comparator =
-                (!record.value.is_empty()).then(|| String::from_utf8_lossy(record.value).into());
+            let comparator = Reader(record.value).optional().flatten();
+            family.comparator = comparator.map(|name| String::from_utf8_lossy(name).into());
         }
     };
     for (start, file) in
