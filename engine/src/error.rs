@@ -76,7 +76,11 @@ pub enum Error {
     #[error("there is no backup with id {0}")]
     BackupNotFound(BackupId),
     /// A later release wrote this database. It was not touched.
-    #[error("{} has format {version}, which needs a newer Tidewal", path.display())]
+    #[error(
+        "{} has format {version}, which needs a newer Tidewal: this one reads up to format {}",
+        path.display(),
+        crate::FORMAT_VERSION
+    )]
     UnsupportedFormat {
         /// The file that states the format.
         path: PathBuf,
@@ -140,6 +144,14 @@ impl Error {
     #[cold]
     pub(crate) fn corruption(path: &Path, offset: u64, reason: &'static str) -> Self {
         Self::Corruption { path: path.to_owned(), offset, reason }
+    }
+
+    /// Refuses a file whose intact header states a format that this release does not read.
+    pub(crate) fn check_format(path: &Path, version: u32) -> Result<()> {
+        match version {
+            crate::FORMAT_VERSION => Ok(()),
+            _ => Err(Self::UnsupportedFormat { path: path.to_owned(), version }),
+        }
     }
 
     pub(crate) fn panicked(message: &str) -> Self {

@@ -94,5 +94,6 @@ pub const UNFINISHED_MIGRATION: &str = "MIGRATING";
 /// A finished migration leaves its receipt under this name. It is destroyed with the database.
 pub const FINISHED_MIGRATION: &str = "MIGRATED";
 
-/// The version of the files that this release writes.
+/// The format of the databases and backups that this release writes. `docs/format.md` says how it
+/// may change.
 const FORMAT_VERSION: u32 = 1;

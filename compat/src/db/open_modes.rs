@@ -119,9 +119,11 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
         P: AsRef<Path>,
         I: IntoIterator<Item = ColumnFamilyDescriptor>,
     {
+        let secondary_path = opts.env().resolve(secondary_path.as_ref())?;
+        let db = Self::open_plain(opts, path.as_ref(), cfs, Access::Secondary)?;
         // Nothing needs it, so failing to make it is no error.
-        let _ = fs::create_dir(opts.env().resolve(secondary_path.as_ref())?);
-        Self::open_plain(opts, path.as_ref(), cfs, Access::Secondary)
+        let _ = fs::create_dir(secondary_path);
+        Ok(db)
     }
 
     /// Opens a database that has only the default column family, with a time to live.

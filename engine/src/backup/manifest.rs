@@ -7,10 +7,9 @@ use crate::base::codec::{
     CHECKSUM_LEN, Reader, put_bytes, put_frame, put_optional, put_varint, unseal,
 };
 use crate::fs::FileName;
-use crate::{Error, Result};
+use crate::{Error, FORMAT_VERSION, Result};
 
 const MAGIC: &[u8; 8] = b"TIDEWBAK";
-const FORMAT: u32 = 1;
 const HEADER_LEN: usize = CHECKSUM_LEN + MAGIC.len() + size_of::<u32>();
 
 /// A stretch of some file, known by its contents.
@@ -55,7 +54,8 @@ impl Manifest {
     }
 
     pub(super) fn encode(&self) -> Vec<u8> {
-        let mut bytes = header(FORMAT);
+        // The database's own, so that no release restores files that it could not open.
+        let mut bytes = header(FORMAT_VERSION);
         put_frame(&mut bytes, self.id.into(), |out| {
             put_varint(out, self.created);
             put_varint(out, self.sequence);
@@ -76,11 +76,9 @@ impl Manifest {
     /// `path` is for errors.
     pub(super) fn decode(id: BackupId, bytes: &[u8], path: &Path) -> Result<Self> {
         let header = bytes.get(..HEADER_LEN).and_then(|frame| unseal(frame, 0));
-        match header.and_then(|header| Reader(header.strip_prefix(MAGIC)?).u32()) {
-            Some(FORMAT) => {}
-            Some(version) => return Err(Error::UnsupportedFormat { path: path.into(), version }),
-            None => return Err(Error::corruption(path, 0, "bad backup header")),
-        }
+        let version = header.and_then(|header| Reader(header.strip_prefix(MAGIC)?).u32());
+        let version = version.ok_or_else(|| Error::corruption(path, 0, "bad backup header"))?;
+        Error::check_format(path, version)?;
         unseal(&bytes[HEADER_LEN..], id.into())
             .and_then(|body| Self::decode_body(id, Reader(body)))
             .ok_or_else(|| Error::corruption(path, HEADER_LEN as u64, "bad list of files"))

@@ -53,9 +53,7 @@ impl Contents {
         let start = file.read(0, FIRST_COMMIT)?;
         let (version, database_id) = decode_header(&start[..HEADER_LEN])
             .ok_or_else(|| damaged(0, "the header is damaged"))?;
-        if version != FORMAT_VERSION {
-            return Err(Error::UnsupportedFormat { path: file.path().to_owned(), version });
-        }
+        Error::check_format(file.path(), version)?;
         let durable_len =
             unseal(&start[HEADER_LEN..], database_id).and_then(|body| Reader(body).u64());
 
@@ -76,6 +74,12 @@ impl Contents {
             None => Err(damaged(len, "a commit is damaged or missing")),
         }
     }
+}
+
+/// Refuses a control file of a later format, whatever follows its header.
+pub(super) fn check_format(file: &File) -> Result<()> {
+    let header = decode_header(&file.read_remains(0..HEADER_LEN as u64)?);
+    header.map_or(Ok(()), |(version, _)| Error::check_format(file.path(), version))
 }
 
 fn decode_header(bytes: &[u8]) -> Option<(u32, u64)> {

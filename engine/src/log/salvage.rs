@@ -93,6 +93,8 @@ fn is_worth_checking(mut bytes: &[u8], is_cold: bool) -> bool {
 
 /// The header of the segment at `start` and the id of its database, if they are intact.
 pub(crate) fn salvage_header(dir: &Dir, start: u64) -> Result<Option<(SegmentHeader, u64)>> {
-    let header = dir.open(FileName::Segment(start))?.read_remains(0..SEGMENT_HEADER_LEN)?;
+    let file = dir.open(FileName::Segment(start))?;
+    let header = file.read_remains(0..SEGMENT_HEADER_LEN)?;
+    SegmentHeader::check_format(&header, start, file.path())?;
     Ok(SegmentHeader::decode_any(&header, start))
 }

@@ -37,6 +37,7 @@ impl Scanner {
     /// `None` if the header is unwritten or damaged.
     pub(crate) fn header(&self, log: &Log) -> Result<Option<SegmentHeader>> {
         let bytes = self.file.read(0, SEGMENT_HEADER_LEN.min(self.len) as usize)?;
+        SegmentHeader::check_format(&bytes, self.start, self.file.path())?;
         Ok(SegmentHeader::decode(&bytes, log.database_id, self.start))
     }
 

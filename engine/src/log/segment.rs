@@ -1,14 +1,15 @@
 //! Segment files: their header, and the list that finds a position's file.
 
+use std::path::Path;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use arc_swap::{ArcSwap, Guard};
 
 use super::Location;
-use crate::Result;
 use crate::base::codec::{Reader, put_frame, unseal};
 use crate::fs::{FileName, FilePool, StoredFile};
+use crate::{Error, Result};
 
 /// Positions from here on belong to cold segments, which hold relocated values and are never
 /// replayed.
@@ -49,6 +50,12 @@ impl SegmentHeader {
             }
         });
         bytes
+    }
+
+    /// Refuses an intact header of a later format, which must not pass for a torn or damaged one.
+    pub(super) fn check_format(bytes: &[u8], start: u64, path: &Path) -> Result<()> {
+        let version = unseal(bytes, start).and_then(|body| Reader(body.strip_prefix(MAGIC)?).u32());
+        version.map_or(Ok(()), |version| Error::check_format(path, version))
     }
 
     /// `None` unless this is an intact header of this database.

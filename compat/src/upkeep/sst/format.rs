@@ -137,7 +137,11 @@ pub(super) fn decode<'a>(bytes: &'a [u8], path: &Path) -> Result<Contents<'a>, E
         FORMAT => decode_records(body).ok_or_else(|| damaged(path, "a record is malformed")),
         later => Err(Error::new(
             ErrorKind::NotSupported,
-            format_args!("{} has format {later}, which needs a newer Tidewal", path.display()),
+            format_args!(
+                "{} has format {later}, which needs a newer Tidewal: this one reads up to format \
+                 {FORMAT}",
+                path.display()
+            ),
         )),
     }
 }
