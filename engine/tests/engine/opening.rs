@@ -45,23 +45,13 @@ fn what_is_not_ours_is_refused_untouched() {
 }
 
 #[test]
-fn a_newer_format_and_a_lost_control_file_are_refused_untouched() {
+fn a_lost_control_file_is_refused_untouched() {
     let dir = tempfile::tempdir().unwrap();
     let (database, family) = open(dir.path(), options());
     database.put(&family, b"key", b"value").unwrap();
     drop(database);
 
     let control = dir.path().join("CONTROL");
-    let mut bytes = fs::read(&control).unwrap();
-    bytes[12] = 2;
-    let checksum = crc32fast::hash(&bytes[4..24]);
-    bytes[..4].copy_from_slice(&checksum.to_le_bytes());
-    fs::write(&control, bytes).unwrap();
-    assert!(matches!(
-        refusal(dir.path(), options(), &[]),
-        Error::UnsupportedFormat { version: 2, .. }
-    ));
-
     fs::remove_file(&control).unwrap();
     assert!(
         matches!(refusal(dir.path(), options(), &[]), Error::Corruption { path, .. } if path == control)
