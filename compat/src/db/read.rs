@@ -1,8 +1,9 @@
 //! Reads by key.
 
-use super::{DBCommon, DBInner, ThreadMode};
+use super::{DBCommon, DBInner, Store, ThreadMode};
 use crate::base::pinnable_slice::CSlice;
-use crate::engine::{Family, Value};
+use crate::engine::{self, Family, Value};
+use crate::family::ttl;
 use crate::{AsColumnFamilyRef, DBAccess, DBPinnableSlice, Error, ReadOptions};
 
 impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
@@ -206,5 +207,62 @@ impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
         let keys: Vec<_> = owned.iter().map(|(family, key)| (*family, key.as_ref())).collect();
         let results = self.store().multi_get(&keys, readopts).into_iter();
         results.map(|result| Ok(result?.map(&convert))).collect()
+    }
+}
+
+impl Store {
+    #[inline]
+    pub(crate) fn get(
+        &self,
+        family: &Family,
+        key: &[u8],
+        options: &ReadOptions,
+    ) -> Result<Option<Value>, Error> {
+        let at = options.view()?;
+        if self.has_stamps() || self.meter.is_on() {
+            return self.get_in_full(family, key, at);
+        }
+        self.database.get(family, key, at).map_err(Error::from_engine)
+    }
+
+    fn get_in_full(
+        &self,
+        family: &Family,
+        key: &[u8],
+        at: Option<&engine::Snapshot>,
+    ) -> Result<Option<Value>, Error> {
+        let measurement = self.meter.start();
+        let found = self.present(self.database.get(family, key, at));
+        measurement.into_iter().for_each(|it| it.get(&found));
+        found
+    }
+
+    /// What the engine found, as the caller is to see it.
+    fn present(&self, found: engine::Result<Option<Value>>) -> Result<Option<Value>, Error> {
+        let found = found.map_err(Error::from_engine)?;
+        if self.has_stamps() { ttl::strip(found) } else { Ok(found) }
+    }
+
+    /// False only if the key is certainly absent.
+    #[inline]
+    fn may_exist(&self, family: &Family, key: &[u8], options: &ReadOptions) -> bool {
+        options.view().map_or(true, |at| self.database.exists(family, key, at).unwrap_or(true))
+    }
+
+    pub(crate) fn multi_get(
+        &self,
+        keys: &[(&Family, &[u8])],
+        options: &ReadOptions,
+    ) -> Vec<Result<Option<Value>, Error>> {
+        match options.view() {
+            Ok(at) => {
+                let measurement = self.meter.start();
+                let found = self.database.multi_get(keys, at).into_iter();
+                let found: Vec<_> = found.map(|found| self.present(found)).collect();
+                measurement.into_iter().for_each(|it| it.multi_get(&found));
+                found
+            }
+            Err(error) => vec![Err(error); keys.len()],
+        }
     }
 }

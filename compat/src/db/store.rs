@@ -1,4 +1,5 @@
-//! The engine with RocksDB's rules applied. Nothing here is generic, so it is compiled once.
+//! An open engine, and what RocksDB keeps beside it. Each kind of call has its `Store` half in the
+//! file of its public half. That half is not generic, so it is compiled once.
 
 use std::collections::BTreeMap;
 use std::ffi::CString;
@@ -12,12 +13,12 @@ use super::snapshot_list::SnapshotList;
 use super::{Access, Meter};
 use crate::base::gauge::Gauge;
 use crate::base::held::Held;
-use crate::engine::{self, Database, Family, FamilyId, FileHold, Op, Value};
-use crate::family::{Rules, ttl};
+use crate::engine::{self, Database, Family, FamilyId, FileHold};
+use crate::family::Rules;
 use crate::options::Logger;
 use crate::{
     ColumnFamily, ColumnFamilyDescriptor, ColumnFamilyTtl, DEFAULT_COLUMN_FAMILY_NAME, Env, Error,
-    ErrorKind, Options, ReadOptions, WriteOptions,
+    ErrorKind, Options,
 };
 
 /// An open database.
@@ -169,140 +170,6 @@ impl Store {
         self.logger.info(format_args!("Dropped column family [{name}]"));
         Ok(())
     }
-
-    #[inline]
-    pub(crate) fn get(
-        &self,
-        family: &Family,
-        key: &[u8],
-        options: &ReadOptions,
-    ) -> Result<Option<Value>, Error> {
-        let at = options.view()?;
-        if self.has_stamps() || self.meter.is_on() {
-            return self.get_in_full(family, key, at);
-        }
-        self.database.get(family, key, at).map_err(Error::from_engine)
-    }
-
-    fn get_in_full(
-        &self,
-        family: &Family,
-        key: &[u8],
-        at: Option<&engine::Snapshot>,
-    ) -> Result<Option<Value>, Error> {
-        let measurement = self.meter.start();
-        let found = self.present(self.database.get(family, key, at));
-        measurement.into_iter().for_each(|it| it.get(&found));
-        found
-    }
-
-    /// What the engine found, as the caller is to see it.
-    fn present(&self, found: engine::Result<Option<Value>>) -> Result<Option<Value>, Error> {
-        let found = found.map_err(Error::from_engine)?;
-        if self.has_stamps() { ttl::strip(found) } else { Ok(found) }
-    }
-
-    /// False only if the key is certainly absent.
-    #[inline]
-    pub(super) fn may_exist(&self, family: &Family, key: &[u8], options: &ReadOptions) -> bool {
-        options.view().map_or(true, |at| self.database.exists(family, key, at).unwrap_or(true))
-    }
-
-    pub(crate) fn multi_get(
-        &self,
-        keys: &[(&Family, &[u8])],
-        options: &ReadOptions,
-    ) -> Vec<Result<Option<Value>, Error>> {
-        match options.view() {
-            Ok(at) => {
-                let measurement = self.meter.start();
-                let found = self.database.multi_get(keys, at).into_iter();
-                let found: Vec<_> = found.map(|found| self.present(found)).collect();
-                measurement.into_iter().for_each(|it| it.multi_get(&found));
-                found
-            }
-            Err(error) => vec![Err(error); keys.len()],
-        }
-    }
-
-    pub(crate) fn merge(
-        &self,
-        family: &Family,
-        key: &[u8],
-        operand: &[u8],
-        options: &WriteOptions,
-    ) -> Result<(), Error> {
-        if !family.has_merge_operator() {
-            return Err(Error::new(
-                ErrorKind::NotSupported,
-                "Provide a merge_operator when opening DB",
-            ));
-        }
-        self.write(&[Op::Merge { family: family.id(), key, operand }], options)
-    }
-
-    pub(crate) fn write_batch(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
-        self.check_merges(ops)?;
-        self.write(ops, options)
-    }
-
-    /// Refuses a batch that merges into a family with no merge operator. The engine would store it.
-    pub(crate) fn check_merges(&self, ops: &[Op<'_>]) -> Result<(), Error> {
-        let is_merge = |op: &&Op<'_>| matches!(op, Op::Merge { .. });
-        let mut merged = ops.iter().filter(is_merge).filter_map(family_of).peekable();
-        if merged.peek().is_some() {
-            let families = self.families.read();
-            if merged.filter_map(|id| families.get(&id)).any(|it| !it.family.has_merge_operator()) {
-                return Err(Error::invalid_argument(
-                    "Merge requires `ColumnFamilyOptions::merge_operator != nullptr`",
-                ));
-            }
-        }
-        Ok(())
-    }
-
-    #[inline]
-    pub(crate) fn write(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
-        let write = |ops: &[Op<'_>]| self.write_with(ops, options, |ops| self.database.write(ops));
-        if self.has_stamps() { ttl::with_stamps(ops, write) } else { write(ops) }
-    }
-
-    /// Applies `options` around `write`, an engine call that stores all of its operations or none.
-    #[inline]
-    pub(crate) fn write_with(
-        &self,
-        ops: &[Op<'_>],
-        options: &WriteOptions,
-        mut write: impl FnMut(&[Op<'_>]) -> engine::Result<()>,
-    ) -> Result<(), Error> {
-        if options.sync && options.disable_wal {
-            return Err(Error::invalid_argument("Sync writes has to enable WAL."));
-        }
-        let measurement = self.meter.start();
-        let written = if options.ignore_missing_column_families {
-            write_to_existing_families(ops, &mut write)
-        } else {
-            write(ops)
-        };
-        written.map_err(Error::from_engine)?;
-        if options.sync {
-            self.sync()?;
-        }
-        if let Some(measurement) = measurement {
-            measurement.write(ops);
-        }
-        if self.has_fifo_limits() {
-            self.count_fifo_writes(ops);
-        }
-        Ok(())
-    }
-
-    pub(crate) fn sync(&self) -> Result<(), Error> {
-        let measurement = self.meter.start();
-        self.database.sync().map_err(Error::from_engine)?;
-        measurement.into_iter().for_each(|it| it.sync());
-        Ok(())
-    }
 }
 
 impl Drop for Store {
@@ -312,33 +179,5 @@ impl Drop for Store {
             self.logger.warn(format_args!("FIFO compaction failed: {error}"));
         }
         self.logger.info(format_args!("Tidewal is closing {}", self.database.path().display()));
-    }
-}
-
-/// A refused write stores nothing, so it can be tried again without the family that it names.
-/// Asking first would race with a drop.
-fn write_to_existing_families(
-    ops: &[Op<'_>],
-    write: &mut dyn FnMut(&[Op<'_>]) -> engine::Result<()>,
-) -> engine::Result<()> {
-    let mut ops = std::borrow::Cow::Borrowed(ops);
-    loop {
-        match write(&ops) {
-            Err(engine::Error::UnknownFamilyId(missing)) => {
-                ops.to_mut().retain(|op| family_of(op) != Some(missing));
-            }
-            outcome => return outcome,
-        }
-    }
-}
-
-fn family_of(op: &Op<'_>) -> Option<FamilyId> {
-    match *op {
-        Op::Put { family, .. }
-        | Op::Delete { family, .. }
-        | Op::SingleDelete { family, .. }
-        | Op::Merge { family, .. }
-        | Op::DeleteRange { family, .. } => Some(family),
-        _ => None,
     }
 }

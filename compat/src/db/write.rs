@@ -1,8 +1,9 @@
 //! Writes. One that has returned survives the death of the process.
 
-use super::{DBCommon, DBInner, DBWithThreadMode, ThreadMode};
-use crate::engine::Op;
-use crate::{AsColumnFamilyRef, DBAccess, Error, WriteBatch, WriteOptions};
+use super::{DBCommon, DBInner, DBWithThreadMode, Store, ThreadMode};
+use crate::engine::{self, Family, FamilyId, Op};
+use crate::family::ttl;
+use crate::{AsColumnFamilyRef, DBAccess, Error, ErrorKind, WriteBatch, WriteOptions};
 
 impl<T: ThreadMode, D: DBInner> DBCommon<T, D> {
     /// Sets a key of the default column family.
@@ -165,5 +166,114 @@ impl<T: ThreadMode> DBWithThreadMode<T> {
     /// The same as [`write`](Self::write): Tidewal's log is where the data lives.
     pub fn write_without_wal(&self, batch: WriteBatch) -> Result<(), Error> {
         self.write(batch)
+    }
+}
+
+impl Store {
+    pub(crate) fn merge(
+        &self,
+        family: &Family,
+        key: &[u8],
+        operand: &[u8],
+        options: &WriteOptions,
+    ) -> Result<(), Error> {
+        if !family.has_merge_operator() {
+            return Err(Error::new(
+                ErrorKind::NotSupported,
+                "Provide a merge_operator when opening DB",
+            ));
+        }
+        self.write(&[Op::Merge { family: family.id(), key, operand }], options)
+    }
+
+    pub(crate) fn write_batch(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+        self.check_merges(ops)?;
+        self.write(ops, options)
+    }
+
+    /// Refuses a batch that merges into a family with no merge operator. The engine would store it.
+    pub(crate) fn check_merges(&self, ops: &[Op<'_>]) -> Result<(), Error> {
+        let is_merge = |op: &&Op<'_>| matches!(op, Op::Merge { .. });
+        let mut merged = ops.iter().filter(is_merge).filter_map(family_of).peekable();
+        if merged.peek().is_some() {
+            let families = self.families.read();
+            if merged.filter_map(|id| families.get(&id)).any(|it| !it.family.has_merge_operator()) {
+                return Err(Error::invalid_argument(
+                    "Merge requires `ColumnFamilyOptions::merge_operator != nullptr`",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub(crate) fn write(&self, ops: &[Op<'_>], options: &WriteOptions) -> Result<(), Error> {
+        let write = |ops: &[Op<'_>]| self.write_with(ops, options, |ops| self.database.write(ops));
+        if self.has_stamps() { ttl::with_stamps(ops, write) } else { write(ops) }
+    }
+
+    /// Applies `options` around `write`, an engine call that stores all of its operations or none.
+    #[inline]
+    pub(crate) fn write_with(
+        &self,
+        ops: &[Op<'_>],
+        options: &WriteOptions,
+        mut write: impl FnMut(&[Op<'_>]) -> engine::Result<()>,
+    ) -> Result<(), Error> {
+        if options.sync && options.disable_wal {
+            return Err(Error::invalid_argument("Sync writes has to enable WAL."));
+        }
+        let measurement = self.meter.start();
+        let written = if options.ignore_missing_column_families {
+            write_to_existing_families(ops, &mut write)
+        } else {
+            write(ops)
+        };
+        written.map_err(Error::from_engine)?;
+        if options.sync {
+            self.sync()?;
+        }
+        if let Some(measurement) = measurement {
+            measurement.write(ops);
+        }
+        if self.has_fifo_limits() {
+            self.count_fifo_writes(ops);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn sync(&self) -> Result<(), Error> {
+        let measurement = self.meter.start();
+        self.database.sync().map_err(Error::from_engine)?;
+        measurement.into_iter().for_each(|it| it.sync());
+        Ok(())
+    }
+}
+
+/// A refused write stores nothing, so it can be tried again without the family that it names.
+/// Asking first would race with a drop.
+fn write_to_existing_families(
+    ops: &[Op<'_>],
+    write: &mut dyn FnMut(&[Op<'_>]) -> engine::Result<()>,
+) -> engine::Result<()> {
+    let mut ops = std::borrow::Cow::Borrowed(ops);
+    loop {
+        match write(&ops) {
+            Err(engine::Error::UnknownFamilyId(missing)) => {
+                ops.to_mut().retain(|op| family_of(op) != Some(missing));
+            }
+            outcome => return outcome,
+        }
+    }
+}
+
+fn family_of(op: &Op<'_>) -> Option<FamilyId> {
+    match *op {
+        Op::Put { family, .. }
+        | Op::Delete { family, .. }
+        | Op::SingleDelete { family, .. }
+        | Op::Merge { family, .. }
+        | Op::DeleteRange { family, .. } => Some(family),
+        _ => None,
     }
 }

@@ -25,11 +25,13 @@ pub fn migrate(args: &args::Migrate) -> Outcome {
             Ok(report::survey(&survey))
         });
     }
-    transfer.before_any(|from, to, options| check_migration(from, to, options).map(drop))?;
-    transfer.before_any(|from, to, options| match check_migration(from, to, options)? {
-        Start::Fresh => reserve(to),
-        _ => Ok(()),
+    let mut unstarted = Vec::new();
+    transfer.check_each(|from, to, options| {
+        let start = check_migration(from, to, options)?;
+        unstarted.extend((start == Start::Fresh).then(|| to.to_owned()));
+        Ok(())
     })?;
+    unstarted.iter().try_for_each(reserve)?;
     transfer.each(|from, to, options| {
         Ok(report::migration(&tidewal_migrate::migrate(from, to, options)?))
     })
@@ -63,7 +65,7 @@ pub fn export(args: &args::Export) -> Outcome {
         args::Codec::Lz4 => Codec::Lz4,
         args::Codec::Zstd => Codec::Zstd,
     };
-    transfer.before_any(|from, to, options| check_export(from, to, options))?;
+    transfer.check_each(|from, to, options| check_export(from, to, options))?;
     transfer
         .each(|from, to, options| Ok(report::export(&tidewal_migrate::export(from, to, options)?)))
 }
@@ -92,15 +94,15 @@ impl<'a> Transfer<'a> {
         transfer
     }
 
-    /// Takes a quick step for each of several databases, before the first is copied.
-    fn before_any(
+    /// Finds a mistake about any of several databases before the first is written.
+    fn check_each(
         &self,
-        step: impl Fn(&Path, &Path, &Options) -> tidewal_migrate::Result<()>,
+        mut check: impl FnMut(&Path, &Path, &Options) -> tidewal_migrate::Result<()>,
     ) -> Outcome<()> {
         if self.is_recursive {
             for path in find_databases(self.engine, self.source, self.destination)? {
                 let (source, destination) = (self.source.join(&path), self.destination.join(&path));
-                step(&source, &destination, &self.options)
+                check(&source, &destination, &self.options)
                     .map_err(|it| within(&path, it.into()))?;
             }
         }
