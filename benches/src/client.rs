@@ -8,6 +8,7 @@ use anyhow::{Result, bail, ensure};
 
 use crate::crew::{Crew, Timed, Worker};
 use crate::data::{ABSENT, Dataset, KEY_LEN, Version};
+use crate::lab::Lab;
 use crate::store::{Direction, Store};
 
 /// How many keys a spot check reads from the whole of a range, and again from its end.
@@ -19,6 +20,10 @@ pub struct Client {
 }
 
 impl Client {
+    pub fn new(lab: &Lab, store: Store, value_len: usize) -> Self {
+        Self { store, data: Dataset::new(lab.seed, value_len) }
+    }
+
     pub fn put(&self, worker: &mut Worker, index: u64, version: Version) -> Result<()> {
         let value = self.data.value(index, version, &mut worker.buffer);
         Ok(self.store.backend.put(&self.store.family, &self.data.key(index), value)?)

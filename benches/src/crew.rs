@@ -3,7 +3,6 @@
 use std::ops::Range;
 use std::panic::resume_unwind;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
-use std::sync::mpsc::{self, RecvTimeoutError};
 use std::thread::{self, ScopedJoinHandle};
 use std::time::{Duration, Instant};
 
@@ -17,7 +16,8 @@ use crate::stopwatch::Stopwatch;
 const FRESH_PER_WORKER: u64 = 1 << 44;
 /// Long enough that the short keys and values of two workers never share a cache line.
 const BUFFER_LEN: usize = 512;
-const SAMPLE_INTERVAL: Duration = Duration::from_millis(50);
+/// How often a timed run looks whether a worker has failed.
+const POLL: Duration = Duration::from_millis(50);
 
 /// One thread's own state, on cache lines of its own.
 #[repr(align(128))]
@@ -186,48 +186,13 @@ impl Crew {
             let threads = threads.collect::<Result<Vec<_>, _>>()?;
             if let Some(limit) = limit {
                 while !stop.load(Relaxed) && start.elapsed() < limit {
-                    thread::sleep(limit.saturating_sub(start.elapsed()).min(SAMPLE_INTERVAL));
+                    thread::sleep(limit.saturating_sub(start.elapsed()).min(POLL));
                 }
                 stop.store(true, Relaxed);
             }
             threads.into_iter().map(join).sum::<Result<u64>>()
         })?;
         Ok(Timed { operations, elapsed: start.elapsed() })
-    }
-}
-
-/// Runs `work` while another thread reads `gauge`: at the start, at short intervals, and at the end.
-pub fn watch<T>(
-    gauge: impl Fn() -> Result<u64> + Sync,
-    work: impl FnOnce() -> Result<T>,
-) -> Result<(T, Samples)> {
-    let gauge = &gauge;
-    let mut samples = vec![gauge()?];
-    thread::scope(|scope| {
-        let (working, finished) = mpsc::channel::<()>();
-        let sampler = scope.spawn(move || {
-            while finished.recv_timeout(SAMPLE_INTERVAL) == Err(RecvTimeoutError::Timeout) {
-                samples.push(gauge()?);
-            }
-            samples.push(gauge()?);
-            anyhow::Ok(Samples(samples))
-        });
-        let outcome = work();
-        drop(working);
-        Ok((outcome?, join(sampler)?))
-    })
-}
-
-/// At least two readings of a gauge, oldest first.
-pub struct Samples(pub Vec<u64>);
-
-impl Samples {
-    pub fn peak(&self) -> f64 {
-        self.0.iter().fold(0.0, |peak, &sample| peak.max(sample as f64))
-    }
-
-    pub fn mean(&self) -> f64 {
-        self.0.iter().sum::<u64>() as f64 / self.0.len() as f64
     }
 }
 

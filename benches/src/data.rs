@@ -6,6 +6,9 @@ use std::ops::Range;
 
 /// Bytes in every key.
 pub const KEY_LEN: usize = 32;
+/// Bytes in the two sizes of value that most cells and scenarios use.
+pub const LARGE_VALUE: usize = 1024;
+pub const SMALL_VALUE: usize = 64;
 /// Every value starts with a stamp of this length, which makes it the least value size.
 pub const STAMP_LEN: usize = 8;
 /// Indexes that nothing ever writes.

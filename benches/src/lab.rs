@@ -9,20 +9,15 @@ use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
-use rustix::process::{Signal, set_parent_process_death_signal};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use signal_hook::consts::{SIGINT, SIGTERM};
 use tempfile::TempDir;
 
-use crate::client::Client;
 use crate::crew::Crew;
-use crate::data::Dataset;
+use crate::os;
 use crate::report::Unit;
-use crate::store::Store;
-use crate::system;
 
-pub const TMPFS_MAGIC: rustix::fs::FsWord = 0x0102_1994;
 const POLL: Duration = Duration::from_millis(10);
 
 static INTERRUPTED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
@@ -34,7 +29,7 @@ pub struct Lab {
     #[arg(long, global = true, default_value = ".")]
     pub dir: PathBuf,
     /// Threads that call the engine
-    #[arg(long, global = true, default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..=4096))]
+    #[arg(long, global = true, value_name = "COUNT", default_value_t = 2, value_parser = clap::value_parser!(u16).range(1..=4096))]
     pub threads: u16,
     /// Decides every key, value and choice of operation
     #[arg(long, global = true, default_value_t = 1)]
@@ -63,10 +58,6 @@ impl Lab {
 
     pub fn crew(&self) -> Crew {
         Crew::new(self.threads, self.seed)
-    }
-
-    pub fn client(&self, store: Store, value_len: usize) -> Client {
-        Client { store, data: Dataset::new(self.seed, value_len) }
     }
 
     /// Runs `job` in a child process, which reports its own errors.
@@ -125,7 +116,7 @@ pub fn is_interrupted() -> bool {
 
 /// The child's side of [`Lab::command`]. From here on it dies with its parent.
 pub fn accept<J: DeserializeOwned>(request: &str) -> Result<(Lab, J)> {
-    set_parent_process_death_signal(Some(Signal::KILL))?;
+    os::die_with_parent()?;
     Ok(serde_json::from_str(request)?)
 }
 
@@ -144,8 +135,8 @@ pub fn reply(outcome: &impl Serialize) -> Result<()> {
 fn make_scratch(parent: &Path, room: u64) -> Result<TempDir> {
     std::fs::create_dir_all(parent)?;
     // Whatever ran before has then finished writing, and its deleted files are really gone.
-    system::sync_file_system(parent)?;
-    if rustix::fs::statfs(parent)?.f_type == TMPFS_MAGIC {
+    os::sync_file_system(parent)?;
+    if os::is_in_memory(parent)? {
         eprintln!("{} is in memory, so no disk is measured. See --dir.", parent.display());
     }
     let file_system = rustix::fs::statvfs(parent)?;

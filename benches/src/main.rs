@@ -6,8 +6,9 @@ mod compare;
 mod crew;
 mod data;
 mod flags;
+mod gauge;
 mod lab;
-mod maps;
+mod os;
 mod page_cache;
 mod present;
 mod report;
@@ -19,7 +20,7 @@ mod system;
 
 use std::io::Write;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::{Parser, Subcommand};
 
 use crate::compare::plan::Selection;
@@ -75,11 +76,17 @@ fn main() -> Result<()> {
     let Cli { command, selection, output, lab, json } = Cli::parse();
     if !matches!(command, Some(Command::Child { .. } | Command::Report(_))) {
         lab::catch_interrupts()?;
+        if !os::IS_LINUX {
+            eprintln!("{}", os::NOT_MEASURED);
+        }
         if cfg!(debug_assertions) {
             eprintln!(
                 "This is a debug build, which slows Tidewal and fjall only. Measure with --release."
             );
         }
+    }
+    if matches!(command, Some(Command::Cold(_) | Command::Migrate(_))) {
+        ensure!(os::IS_LINUX, "this scenario must empty the page cache, which needs Linux");
     }
     let tables = match command {
         None => return print(&present::text(&compare::run(&selection, &lab, &output)?, json)?),
@@ -87,7 +94,7 @@ fn main() -> Result<()> {
         Some(Command::Delete(args)) => vec![delete::run(&args, &lab)?],
         Some(Command::Overwrite(args)) => vec![overwrite::run(&args, &lab)?],
         Some(Command::Epochs(args)) => vec![epochs::run(&args, &lab)?],
-        Some(Command::Scale(args)) => vec![scale::run(&args, &lab)?],
+        Some(Command::Scale(args)) => scale::run(&args, &lab)?,
         Some(Command::Cold(args)) => vec![cold::run(&args, &lab)?],
         Some(Command::Tombstones(args)) => tombstones::run(&args, &lab)?,
         Some(Command::Migrate(args)) => vec![migrate::run(&args, &lab)?],
@@ -112,6 +119,7 @@ fn run_child(job: &str, request: &str) -> Result<()> {
         migrate::Trial::NAME => serve::<migrate::Trial>(request),
         typed::Args::NAME => serve::<typed::Args>(request),
         scale::Load::NAME => serve::<scale::Load>(request),
+        scale::Survey::NAME => serve::<scale::Survey>(request),
         scale::Crash::NAME => serve::<scale::Crash>(request),
         scale::Reopen::NAME => serve::<scale::Reopen>(request),
         _ => compare::run_child(job, request)

@@ -1,33 +1,24 @@
 //! Empties or fills the page cache of one database. Unlike `drop_caches`, that needs no privilege.
 
 use std::fs::File;
-use std::io::{self, ErrorKind};
-use std::os::unix::fs::{FileExt, OpenOptionsExt};
+use std::io;
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use anyhow::Result;
 use memmap2::MmapOptions;
-use rustix::fs::{Advice, OFlags, fadvise};
-use rustix::mm;
 
-use crate::maps::{self, Map};
+use crate::os;
 use crate::space::{files_under, unless_deleted};
-use crate::system::sync_file_system;
 
 const CHUNK: usize = 1 << 20;
 
 /// Drops the files under `dir` from the page cache. Returns the bytes that stayed because this
 /// process has them mapped.
 pub fn evict(dir: &Path) -> Result<u64> {
-    sync_file_system(dir)?;
-    // `fadvise` passes over mapped pages.
-    maps::under(dir)?.iter().for_each(|map| advise(map, mm::Advice::LinuxPageOut));
-    for (path, _) in files_under(dir)? {
-        if let Some(file) = unless_deleted(File::open(path))? {
-            fadvise(file, 0, None, Advice::DontNeed)?;
-        }
-    }
-    maps::resident_under(dir)
+    os::sync_file_system(dir)?;
+    let open = |(path, _)| unless_deleted(File::open(path)).transpose();
+    os::drop_pages(dir, files_under(dir)?.into_iter().filter_map(open))
 }
 
 /// Reads into the page cache whatever it lacks of the files under `dir`, and returns how many bytes
@@ -45,7 +36,7 @@ pub fn load(dir: &Path) -> Result<u64> {
         }
     }
     if loaded > 0 {
-        maps::under(dir)?.iter().for_each(|map| advise(map, mm::Advice::LinuxPopulateRead));
+        os::refill_maps(dir)?;
     }
     Ok(loaded)
 }
@@ -68,30 +59,10 @@ fn incomplete_chunks(file: &File, len: u64) -> Result<Vec<u64>> {
         .collect())
 }
 
-/// Opens a file to read and write it past the page cache, if its file system allows that.
-pub fn open_uncached(path: &Path) -> Result<Option<File>> {
-    let flags = OFlags::DIRECT.bits().cast_signed();
-    match File::options().read(true).write(true).custom_flags(flags).open(path) {
-        Err(error) if error.kind() == ErrorKind::InvalidInput => Ok(None),
-        opened => Ok(Some(opened?)),
-    }
-}
-
-/// Takes a map's pages out of memory, or brings them in. It does what it can, which for a map that
-/// is longer than its file is not all.
-#[expect(unsafe_code, reason = "madvise has no safe wrapper for a map that another crate owns")]
-fn advise(map: &Map, advice: mm::Advice) {
-    assert!(matches!(advice, mm::Advice::LinuxPageOut | mm::Advice::LinuxPopulateRead));
-    let start = std::ptr::without_provenance_mut(map.addresses.start);
-    // SAFETY: neither advice changes what an address holds, so it is harmless even if the map has
-    // been undone or replaced since it was listed.
-    let _ = unsafe { mm::madvise(start, map.addresses.len(), advice) };
-}
-
 #[cfg(test)]
+#[cfg(all(target_os = "linux", not(tidewal_portable)))]
 mod tests {
     use super::*;
-    use crate::lab::TMPFS_MAGIC;
 
     #[test]
     fn loading_reads_just_what_was_evicted() {
@@ -101,7 +72,7 @@ mod tests {
         assert_eq!(load(dir.path()).unwrap(), 0);
 
         evict(dir.path()).unwrap();
-        let is_in_memory = rustix::fs::statfs(dir.path()).unwrap().f_type == TMPFS_MAGIC;
+        let is_in_memory = os::is_in_memory(dir.path()).unwrap();
         assert_eq!(load(dir.path()).unwrap(), if is_in_memory { 0 } else { 5000 });
         assert_eq!(load(dir.path()).unwrap(), 0);
     }

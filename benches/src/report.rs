@@ -41,6 +41,8 @@ pub enum Unit {
     /// A part of a whole, which is 1.
     Share,
     Count,
+    /// A count whose fraction means nothing.
+    Whole,
 }
 
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -101,7 +103,8 @@ impl Unit {
             Self::Bytes if value < KIB => format!("{value:.0} B"),
             Self::Bytes if value < KIB.powi(2) => format!("{:.1} KiB", value / KIB),
             Self::Bytes if value < KIB.powi(3) => format!("{:.1} MiB", value / KIB.powi(2)),
-            Self::Bytes => format!("{:.2} GiB", value / KIB.powi(3)),
+            Self::Bytes if value < KIB.powi(4) => format!("{:.2} GiB", value / KIB.powi(3)),
+            Self::Bytes => format!("{:.2} TiB", value / KIB.powi(4)),
             Self::Seconds if value < 1e-6 => format!("{:.0} ns", value * 1e9),
             Self::Seconds if value < 1e-3 => format!("{:.1} µs", value * 1e6),
             Self::Seconds if value < 0.1 => format!("{:.2} ms", value * 1e3),
@@ -110,6 +113,9 @@ impl Unit {
             Self::Times => format!("{value:.2}x"),
             Self::Share => format!("{:.1}%", value * 100.0),
             Self::Count => format!("{value:.3}"),
+            Self::Whole if value < 1e6 => format!("{value:.0}"),
+            Self::Whole if value < 1e9 => format!("{:.0} million", value / 1e6),
+            Self::Whole => format!("{:.1} billion", value / 1e9),
         }
     }
 }

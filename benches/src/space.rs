@@ -1,6 +1,5 @@
 //! The disk space that a database takes.
 
-use std::collections::HashMap;
 use std::fs::{self, Metadata};
 use std::io::{self, ErrorKind};
 use std::os::unix::fs::MetadataExt;
@@ -8,31 +7,13 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Result;
 
-use crate::maps;
-use crate::system::SECTOR;
+use crate::os::{SECTOR, held_files};
 
 /// Bytes that the files under `dir` occupy. That takes in preallocated blocks, and deleted files
 /// that this process keeps open or mapped, since the disk has not got those back.
 pub fn disk_use(dir: &Path) -> Result<u64> {
-    let occupied = |file: &Metadata| (file.ino(), file.blocks() * SECTOR);
-    // Of a deleted file that only a map holds, the map's length is all that can be known.
-    let mut by_inode: HashMap<_, _> =
-        maps::under(dir)?.iter().map(|map| (map.inode, map.addresses.len() as u64)).collect();
-
-    let dir = dir.canonicalize()?;
-    for descriptor in fs::read_dir("/proc/self/fd")? {
-        let link = descriptor?.path();
-        let is_ours = || fs::read_link(&link).is_ok_and(|path| path.starts_with(&dir));
-        // Asked twice, because a descriptor may be closed and reused between two looks.
-        if is_ours()
-            && let Ok(file) = fs::metadata(&link)
-            && file.is_file()
-            && is_ours()
-        {
-            by_inode.extend([occupied(&file)]);
-        }
-    }
-    by_inode.extend(files_under(&dir)?.iter().map(|(_, file)| occupied(file)));
+    let mut by_inode = held_files(dir)?;
+    by_inode.extend(files_under(dir)?.iter().map(|(_, file)| (file.ino(), file.blocks() * SECTOR)));
     Ok(by_inode.values().sum())
 }
 
@@ -59,6 +40,7 @@ pub fn unless_deleted<T>(result: io::Result<T>) -> io::Result<Option<T>> {
 }
 
 #[cfg(test)]
+#[cfg(all(target_os = "linux", not(tidewal_portable)))]
 mod tests {
     use std::fs::File;
     use std::io::Write;

@@ -11,8 +11,7 @@ use tidewal_compat::DEFAULT_COLUMN_FAMILY_NAME as FAMILY;
 use tidewal_compat::store::{Backend, Family, Scan, TidewalStore};
 use tidewal_migrate::RocksStore;
 
-use crate::lab::Lab;
-use crate::system::{self, Meter};
+use crate::system;
 
 pub const CACHE_BYTES: usize = 1 << 30;
 pub const MEMTABLE_BYTES: usize = 256 << 20;
@@ -36,15 +35,14 @@ impl Engine {
         }
     }
 
-    /// Opens this engine in `lab.dir` with the common options, and hands it to `workload`.
-    pub fn run<W: Workload>(self, lab: &Lab, workload: &W) -> Result<W::Outcome> {
-        let meter = &Meter::start(&lab.dir)?;
+    /// With the common options.
+    pub fn open(self, dir: &Path) -> Result<Store> {
         let backend: Arc<dyn Backend> = match self {
-            Self::Tidewal => open_tidewal(&lab.dir, |_| ())?,
-            Self::RocksDb => open_rocksdb(&lab.dir, |_| ())?,
-            Self::BlobDb => open_rocksdb(&lab.dir, use_blobs)?,
+            Self::Tidewal => open_tidewal(dir, |_| ())?,
+            Self::RocksDb => open_rocksdb(dir, |_| ())?,
+            Self::BlobDb => open_rocksdb(dir, use_blobs)?,
         };
-        workload.run(Store::new(backend)?, lab, meter)
+        Store::new(backend)
     }
 }
 
@@ -53,13 +51,6 @@ pub fn use_blobs(options: &mut tidewal_migrate::rocksdb::Options) {
     options.set_enable_blob_files(true);
     options.set_min_blob_size(MIN_BLOB_LEN.into());
     options.set_enable_blob_gc(true);
-}
-
-/// Work that can run on any engine.
-pub trait Workload {
-    type Outcome;
-    /// `meter` was started before `store` was opened, so it misses nothing prepared ahead.
-    fn run(&self, store: Store, lab: &Lab, meter: &Meter) -> Result<Self::Outcome>;
 }
 
 /// Defines `$open` over the crate `$rocksdb`.

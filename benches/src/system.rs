@@ -1,16 +1,13 @@
-//! What Linux can tell about this process: its disk traffic, its CPU time and its heap.
+//! What the system can tell about the machine, and about this process's CPU time and disk traffic.
 
-use std::fs::{self, File};
-use std::os::unix::fs::MetadataExt;
+use std::fs;
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result};
-use rustix::fs::{major, minor, syncfs};
+use anyhow::Result;
 use rustix::time::{ClockId, clock_gettime};
 use serde::{Deserialize, Serialize};
 
-/// The unit of block counts in `stat` and in a device's statistics, whatever its sector size.
-pub const SECTOR: u64 = 512;
+use crate::os::{SECTOR, device_statistics, field, sync_file_system};
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().map_or(1, usize::from)
@@ -21,13 +18,15 @@ pub fn machine() -> String {
     let [cpus, memory] =
         ["/proc/cpuinfo", "/proc/meminfo"].map(|path| fs::read_to_string(path).unwrap_or_default());
     let model = cpus.lines().find_map(|line| line.strip_prefix("model name")?.split_once(':'));
-    let kernel = rustix::system::uname();
-    let kernel = kernel.release().to_string_lossy();
+    let memory = field(&memory, "MemTotal:").map(|kib| format!("{} GiB of memory, ", kib >> 20));
+    let system = rustix::system::uname();
+    let kernel = system.release().to_string_lossy();
     format!(
-        "{} cores of {}, {} GiB of memory, Linux {}",
+        "{} cores of {}, {}{} {}",
         cores(),
         model.map_or(std::env::consts::ARCH, |(_, name)| name.trim()),
-        field(&memory, "MemTotal:").unwrap_or(0) >> 20,
+        memory.unwrap_or_default(),
+        system.sysname().to_string_lossy(),
         kernel.split(['-', '+']).next().unwrap_or_default(),
     )
 }
@@ -98,9 +97,7 @@ impl Meter {
 fn totals(dir: &Path) -> Result<Traffic> {
     sync_file_system(dir)?;
     let process = fs::read_to_string("/proc/self/io").unwrap_or_default();
-    let id = fs::metadata(dir)?.dev();
-    let device = fs::read_to_string(format!("/sys/dev/block/{}:{}/stat", major(id), minor(id)));
-    Ok(parse_traffic(&process, &device.unwrap_or_default()))
+    Ok(parse_traffic(&process, &device_statistics(dir)?))
 }
 
 fn parse_traffic(process: &str, device: &str) -> Traffic {
@@ -113,24 +110,6 @@ fn parse_traffic(process: &str, device: &str) -> Traffic {
         device_read: column(2).map(|sectors| sectors * SECTOR),
         device_written: column(6).map(|sectors| sectors * SECTOR),
     }
-}
-
-/// The number after `label` at the start of a line, as files in `/proc` have it.
-pub fn field(text: &str, label: &str) -> Option<u64> {
-    let rest = text.lines().find_map(|line| line.strip_prefix(label))?;
-    rest.split_whitespace().next()?.parse().ok()
-}
-
-/// Resident bytes of this process that no file backs: heap and stacks.
-pub fn heap() -> Result<u64> {
-    let status =
-        fs::read_to_string("/proc/self/status").context("cannot read /proc/self/status")?;
-    Ok(field(&status, "RssAnon:").context("/proc/self/status has no RssAnon")? << 10)
-}
-
-/// Writes out the dirty pages of the file system that holds `dir`.
-pub fn sync_file_system(dir: &Path) -> Result<()> {
-    syncfs(File::open(dir)?).with_context(|| format!("cannot sync {}", dir.display()))
 }
 
 #[cfg(test)]

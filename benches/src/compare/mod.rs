@@ -5,6 +5,7 @@ mod corpus;
 mod import;
 pub mod index;
 mod node;
+mod order;
 pub mod plan;
 pub mod results;
 pub mod sample;
@@ -15,22 +16,32 @@ mod trial;
 mod turns;
 mod zipf;
 
+use std::path::PathBuf;
+
 use anyhow::Result;
 
 use self::bare_log::BareLog;
 use self::import::Import;
 use self::index::IndexRun;
 use self::node::NodeRun;
-use self::plan::{LARGE_VALUE, Plan, Selection};
+use self::plan::{Plan, Selection};
 use self::results::{Results, Run};
 use self::session::Session;
 use self::turns::Progress;
+use crate::data::LARGE_VALUE;
 use crate::lab::{Job, Lab, serve};
-use crate::present::Output;
 use crate::system;
 
+/// The files that a run's results go to.
+pub trait Files {
+    fn paths(&self) -> impl Iterator<Item = &PathBuf>;
+    /// So that a mistyped path does not cost a run. What a file holds stays as it is.
+    fn check_writable(&self) -> Result<()>;
+    fn write(&self, results: &Results) -> Result<()>;
+}
+
 /// The files of `output` are written after each data set, so a run that stops leaves what it had.
-pub fn run(selection: &Selection, lab: &Lab, output: &Output) -> Result<Results> {
+pub fn run(selection: &Selection, lab: &Lab, output: &impl Files) -> Result<Results> {
     let Some(source) = selection.from.clone() else {
         return follow(selection.plan(lab.threads)?, selection, lab, output);
     };
@@ -43,7 +54,7 @@ pub fn run(selection: &Selection, lab: &Lab, output: &Output) -> Result<Results>
     })
 }
 
-fn follow(plan: Plan, selection: &Selection, lab: &Lab, output: &Output) -> Result<Results> {
+fn follow(plan: Plan, selection: &Selection, lab: &Lab, output: &impl Files) -> Result<Results> {
     let run = Run {
         machine: system::machine(),
         seed: lab.seed,
@@ -56,13 +67,13 @@ fn follow(plan: Plan, selection: &Selection, lab: &Lab, output: &Output) -> Resu
     let progress = &mut Progress::new(plan.steps());
     for heat in &plan.heats {
         results.cells.extend(turns::run(heat, lab, progress)?);
-        output.write_files(&results)?;
+        output.write(&results)?;
     }
     if let Some(index) = &plan.index {
         progress.say("Index formats");
         results.index = lab.in_scratch(index.shelf.bytes(), |lab| lab.isolate(index))?;
         progress.step("  done");
-        output.write_files(&results)?;
+        output.write(&results)?;
     }
     Ok(results)
 }

@@ -14,8 +14,8 @@ use super::sample::Sample;
 use super::spec::Contender;
 use crate::crew::{Crew, Timed};
 use crate::lab::{Job, Lab};
+use crate::os::sync_file_system;
 use crate::store::use_blobs;
-use crate::system::sync_file_system;
 
 /// One repeat, on a new node.
 #[derive(Serialize, Deserialize)]

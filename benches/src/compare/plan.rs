@@ -11,11 +11,10 @@ use super::node::NodeRun;
 use super::spec::Contender::{BlobDb, Fjall, RocksDb, Tidewal, Unmetered};
 use super::spec::Workload::*;
 use super::spec::{CROWD, Contender, KeyShape, Role, Setup, Skew, Task, Workload};
-use crate::data::STAMP_LEN;
-use crate::flags::{chosen, parse_amount, parse_seconds};
+use crate::data::{LARGE_VALUE, SMALL_VALUE};
+use crate::flags::{chosen, parse_amount, parse_seconds, parse_value_size};
+use crate::os::IS_LINUX;
 
-pub const LARGE_VALUE: usize = 1024;
-pub const SMALL_VALUE: usize = 64;
 pub const PAPER_VALUES: [usize; 3] = [LARGE_VALUE, 128, SMALL_VALUE];
 pub const PAPER_SKEWS: [Skew; 2] = [Skew::Uniform, Skew::Steep];
 pub const PAPER_WORKLOADS: [Workload; 7] =
@@ -68,29 +67,29 @@ pub struct Selection {
     #[arg(long, value_delimiter = ',')]
     skews: Vec<Skew>,
     /// Bytes in a value. Without --suites, runs just these [default: 1024,64]
-    #[arg(long, value_delimiter = ',', value_parser = parse_value_size)]
+    #[arg(long, value_name = "SIZES", value_delimiter = ',', value_parser = parse_value_size)]
     value_sizes: Vec<usize>,
     /// Runs no suite, but keys of this shape
-    #[arg(long, conflicts_with = "suites")]
-    keys: Option<KeyShape>,
+    #[arg(long, value_name = "SHAPE", conflicts_with = "suites")]
+    key_shape: Option<KeyShape>,
     /// Runs no suite, but values that compress to about half
     #[arg(long, conflicts_with = "suites")]
     compressible: bool,
     /// Runs no suite, but a copy of the rows of this RocksDB database, which is only read
-    #[arg(long, value_name = "PATH", conflicts_with_all = ["suites", "value_sizes", "keys", "compressible"])]
+    #[arg(long, value_name = "DIR", conflicts_with_all = ["suites", "value_sizes", "key_shape", "compressible"])]
     pub from: Option<PathBuf>,
     /// The column families to copy [default: the three largest]
     #[arg(long, value_delimiter = ',', requires = "from")]
     pub families: Vec<String>,
     /// Bytes of values in a main data set. The others are fractions of it [default: 4GiB, or 1GiB
     /// of values under 1 KiB]
-    #[arg(long, value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", value_parser = parse_amount)]
     size: Option<u64>,
     /// The length of a turn [default: 0.3]
-    #[arg(long, value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = parse_seconds)]
     seconds: Option<Duration>,
     /// Turns that each engine takes in a cell
-    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    #[arg(long, value_name = "COUNT", default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=1000))]
     pub repeats: u16,
 }
 
@@ -127,7 +126,8 @@ impl Selection {
     pub fn plan(&self, threads: u16) -> Result<Plan> {
         let names_cells =
             !(self.workloads.is_empty() && self.skews.is_empty() && self.value_sizes.is_empty());
-        if self.suites.is_empty() && (names_cells || self.keys.is_some() || self.compressible) {
+        if self.suites.is_empty() && (names_cells || self.key_shape.is_some() || self.compressible)
+        {
             return Ok(self.plan_named_cells(threads));
         }
         let (suites, mut plan) = (chosen(&self.suites), Plan::default());
@@ -137,7 +137,7 @@ impl Selection {
                 .filter_map(|heat| self.narrow(heat))
                 .for_each(|heat| plan.add(heat));
         }
-        if suites.contains(&Suite::Index) {
+        if suites.contains(&Suite::Index) && IS_LINUX {
             plan.index =
                 Some(IndexRun::new(self.size(LARGE_VALUE) / 8, self.turn() / 3, self.repeats));
         }
@@ -156,7 +156,7 @@ impl Selection {
     }
 
     fn plan_named_cells(&self, threads: u16) -> Plan {
-        let (keys, compressible) = (self.keys.unwrap_or(KeyShape::Random), self.compressible);
+        let (keys, compressible) = (self.key_shape.unwrap_or(KeyShape::Random), self.compressible);
         let role = if keys == KeyShape::Random && !compressible { Role::Main } else { Role::Shape };
         let mut plan = Plan::default();
         for &len in or(&self.value_sizes, &[LARGE_VALUE, SMALL_VALUE]) {
@@ -299,6 +299,7 @@ impl Plan {
             });
         let tasks = &mut self.heats[at].tasks;
         tasks.extend(heat.tasks);
+        tasks.retain(|task| task.workload != ColdGet || IS_LINUX);
         // Within a stage the uniform tasks go first: they need the most of the page cache.
         tasks.sort_by_key(|task| (task.workload.stage(), *task));
         tasks.dedup();
@@ -312,10 +313,4 @@ impl Plan {
 
 fn or<'a, T>(named: &'a [T], default: &'a [T]) -> &'a [T] {
     if named.is_empty() { default } else { named }
-}
-
-fn parse_value_size(text: &str) -> Result<usize> {
-    let size = usize::try_from(parse_amount(text)?)?;
-    ensure!((STAMP_LEN..=1 << 30).contains(&size), "must be from {STAMP_LEN} bytes to 1GiB");
-    Ok(size)
 }

@@ -97,7 +97,7 @@ impl Quantity {
         is_cost: false,
     };
     pub const P999: Self = Self::cost(|sample| Some(sample.latency?.p999));
-    pub const HEAP: Self = Self::cost(|sample| Some(sample.heap as f64));
+    pub const HEAP: Self = Self::cost(|sample| Some(sample.heap? as f64));
     /// These three are of a fill, for each byte that it stored.
     pub const WRITTEN: Self = Self::cost(|it| per_byte_stored(it, it.bytes_written?));
     pub const DEVICE_WRITTEN: Self =

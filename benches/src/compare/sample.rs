@@ -5,10 +5,11 @@ use std::path::Path;
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use crate::crew::{Crew, Timed, Worker, watch};
+use crate::crew::{Crew, Timed, Worker};
+use crate::gauge::watch_heap;
 use crate::space::disk_use;
 use crate::stopwatch::{Latency, Stopwatch};
-use crate::system::{Traffic, cpu_seconds, heap};
+use crate::system::{Traffic, cpu_seconds};
 
 /// One quick call in this many is timed. It is a prime, so that it falls in step with no pattern of
 /// calls or of pages.
@@ -29,7 +30,7 @@ pub struct Sample {
     /// At the end.
     pub disk_use: u64,
     /// At its peak.
-    pub heap: u64,
+    pub heap: Option<u64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub settling: Option<Settling>,
 }
@@ -58,7 +59,7 @@ impl Sample {
             worker.stopwatch = Stopwatch::new(one_in);
         }
         let (cpu, traffic) = (cpu_seconds(), Traffic::of_process());
-        let (timed, heap) = watch(heap, || work(crew))?;
+        let (timed, heap) = watch_heap(|| work(crew))?;
         let (cpu, traffic) = (cpu_seconds() - cpu, Traffic::of_process().since(&traffic));
         Ok(Self {
             operations: timed.operations,
@@ -68,7 +69,7 @@ impl Sample {
             bytes_read: traffic.process_read,
             bytes_written: traffic.process_written,
             disk_use: disk_use(dir)?,
-            heap: heap.peak() as u64,
+            heap: heap.map(|bytes| bytes as u64),
             settling: None,
         })
     }

@@ -272,6 +272,13 @@ impl Setup {
             _ => format!("{name} ({size})"),
         }
     }
+
+    /// For a chart, which may be shown alone.
+    pub fn long_name(&self) -> String {
+        let [len, size] = [self.value_len as u64, self.value_bytes()].map(whole_bytes);
+        let is_plain = self.short_name() == len;
+        if is_plain { format!("{len} values ({size} in all)") } else { self.name() }
+    }
 }
 
 /// `4 GiB` in place of `4.00 GiB`.

@@ -6,6 +6,7 @@ use anyhow::{Context, Result};
 
 use super::bare_log::BareLog;
 use super::node::NodeRun;
+use super::order::alternating;
 use super::plan::Heat;
 use super::results::{Cell, Outcome, Quantity};
 use super::sample::Sample;
@@ -48,14 +49,6 @@ impl Progress {
         self.step(&format!("  {}: {}", cell.name(), rates.join(", ")));
         cell
     }
-}
-
-/// Each of `0..len` for each repeat, forwards and backwards in turn, so that a machine's steady
-/// drift favours none.
-pub fn alternating(len: usize, repeats: u16) -> impl Iterator<Item = usize> {
-    (0..repeats).flat_map(move |repeat| {
-        (0..len).map(move |at| if repeat.is_multiple_of(2) { at } else { len - 1 - at })
-    })
 }
 
 pub fn run(heat: &Heat, lab: &Lab, progress: &mut Progress) -> Result<Vec<Cell>> {
@@ -179,12 +172,4 @@ fn run_once(heat: &Heat, task: Task, contender: Contender, lab: &Lab) -> Result<
 
 fn start(heat: &Heat, contender: Contender, lab: &Lab) -> Result<Session> {
     Session::start(lab, &Opening { contender, setup: heat.setup.clone(), copy: heat.copy.clone() })
-}
-
-#[cfg(test)]
-mod tests {
-    #[test]
-    fn turns_go_forwards_and_backwards() {
-        assert!(super::alternating(3, 3).eq([0, 1, 2, 2, 1, 0, 0, 1, 2]));
-    }
 }

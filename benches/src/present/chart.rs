@@ -92,11 +92,13 @@ pub fn bars(title: &str, contenders: &[Contender], groups: &[Group]) -> Chart {
         }
     };
     let body = html! { @for (at, group) in groups.iter().enumerate() { (draw(at, group)) } };
+    let has_ratios = groups.iter().any(|group| !group.ratio.is_empty());
+    let bold = if has_ratios { "Bold: Tidewal over the better baseline. " } else { "" };
     let legend: Vec<_> = contenders.iter().map(|&it| (it.name(), colour(it))).collect();
     frame(
         title,
         &legend,
-        "Each group has its own scale. Lines span the turns.",
+        &format!("{bold}Scales differ. Lines span the turns."),
         TOP + rows as f64 * row_height,
         body,
     )

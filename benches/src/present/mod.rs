@@ -17,6 +17,7 @@ use serde::Serialize;
 
 use self::grid::printable;
 use self::targets::Verdict;
+use crate::compare::Files;
 use crate::compare::results::Results;
 
 #[derive(clap::Args)]
@@ -47,20 +48,19 @@ pub fn run(args: &Args) -> Result<Results> {
     for path in &args.results {
         results.merge(Results::load(path)?);
     }
-    args.output.write_files(&results)?;
+    args.output.write(&results)?;
     if let Some(page) = &args.docs {
         docs::update(page, &sections::all(&results))?;
     }
     Ok(results)
 }
 
-impl Output {
-    pub fn paths(&self) -> impl Iterator<Item = &PathBuf> {
+impl Files for Output {
+    fn paths(&self) -> impl Iterator<Item = &PathBuf> {
         self.save.iter().chain(&self.html)
     }
 
-    /// So that a mistyped path does not cost a run. What a file holds stays as it is.
-    pub fn check_writable(&self) -> Result<()> {
+    fn check_writable(&self) -> Result<()> {
         for path in self.paths() {
             File::options()
                 .append(true)
@@ -71,7 +71,7 @@ impl Output {
         Ok(())
     }
 
-    pub fn write_files(&self, results: &Results) -> Result<()> {
+    fn write(&self, results: &Results) -> Result<()> {
         if let Some(path) = &self.save {
             write(path, &text(results, true)?)?;
         }

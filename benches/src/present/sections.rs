@@ -3,9 +3,10 @@
 use super::tables::{self, Block, NOT_WARM};
 use super::targets::{self, is_in_paper};
 use crate::compare::index::Shelf;
-use crate::compare::plan::{FULL_SIZES, LARGE_VALUE};
+use crate::compare::plan::FULL_SIZES;
 use crate::compare::results::{Cell, Results, Run};
 use crate::compare::spec::{Role, Setup, Workload, threads};
+use crate::data::LARGE_VALUE;
 
 pub const DETAILS: &str = "details";
 /// A terminal gets these last.

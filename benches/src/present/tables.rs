@@ -97,11 +97,21 @@ pub fn rates(title: String, cells: &[&Cell], label: fn(&Cell) -> String) -> Bloc
         let bars = contenders.iter().filter_map(bar).collect();
         Group { label: label(cell), ratio: ratio(cell, rivals, Quantity::RATE), bars }
     };
+    let heading = match cells {
+        [first, ..] if cells.iter().all(|cell| cell.setup == first.setup) => {
+            format!("Operations a second: {}", first.setup.long_name())
+        }
+        _ => "Operations a second".into(),
+    };
     let names = contenders.iter().map(|contender| contender.name());
     let header = [&*title].into_iter().chain(names).chain(["Ratio", "Over fjall"]);
     Block {
         grid: Grid::new(header, 1, cells.iter().map(row).collect()),
-        chart: Some(chart::bars(&title, &contenders, &cells.iter().map(group).collect::<Vec<_>>())),
+        chart: Some(chart::bars(
+            &heading,
+            &contenders,
+            &cells.iter().map(group).collect::<Vec<_>>(),
+        )),
     }
 }
 

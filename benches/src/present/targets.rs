@@ -3,10 +3,11 @@
 use serde::Serialize;
 
 use super::grid::{Grid, MISSED};
-use crate::compare::plan::{LARGE_VALUE, PAPER_SKEWS, PAPER_VALUES, PAPER_WORKLOADS, SMALL_VALUE};
+use crate::compare::plan::{PAPER_SKEWS, PAPER_VALUES, PAPER_WORKLOADS};
 use crate::compare::results::{Cell, Duel, Quantity, Results, Summary};
 use crate::compare::spec::Contender::{self, Tidewal, Unmetered};
 use crate::compare::spec::{CROWD, Role, Setup, Skew, Task, Workload, threads};
+use crate::data::{LARGE_VALUE, SMALL_VALUE};
 use crate::report::Unit;
 
 /// Times the better baseline's rate, with large values and with small ones.

@@ -3,8 +3,10 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{LARGE_VALUE, large_entries, table};
+use super::{large_entries, table};
+use crate::client::Client;
 use crate::crew::{Crew, Worker};
+use crate::data::LARGE_VALUE;
 use crate::flags::parse_amount;
 use crate::lab::{Job, Lab};
 use crate::page_cache::evict;
@@ -23,7 +25,7 @@ type Read<'a> = &'a (dyn Fn(&mut Worker) -> Result<()> + Sync);
 #[derive(clap::Args, Serialize, Deserialize)]
 pub struct Args {
     /// Bytes of 1 KiB values to store
-    #[arg(long, default_value = "4GiB", value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", default_value = "4GiB", value_parser = parse_amount)]
     size: u64,
 }
 
@@ -42,7 +44,7 @@ impl Job for Args {
 
 fn measure(entries: u64, lab: &Lab) -> Result<Table> {
     eprintln!("Filling");
-    let client = lab.client(Store::new(open_tidewal(&lab.dir, |_| ())?)?, LARGE_VALUE);
+    let client = Client::new(lab, Store::new(open_tidewal(&lab.dir, |_| ())?)?, LARGE_VALUE);
     client.fill(&mut lab.crew(), 0..entries)?;
     client.store.settle()?;
     // Closing empties the engine's own caches.
@@ -51,7 +53,7 @@ fn measure(entries: u64, lab: &Lab) -> Result<Table> {
 
     eprintln!("Reading");
     let backend = open_tidewal(&lab.dir, |_| ())?;
-    let client = lab.client(Store::new(backend.clone())?, LARGE_VALUE);
+    let client = Client::new(lab, Store::new(backend.clone())?, LARGE_VALUE);
     // One thread, so that the device cannot merge the reads of two.
     let crew = &mut Crew::new(1, lab.seed);
     crew.each(0..entries.div_ceil(LOAD_FILTERS_ONE_IN), |worker, _| client.get_absent(worker))?;

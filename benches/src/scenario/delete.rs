@@ -7,10 +7,11 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{LARGE_VALUE, large_entries};
-use crate::crew::watch;
-use crate::data::scatter;
+use super::large_entries;
+use crate::client::Client;
+use crate::data::{LARGE_VALUE, scatter};
 use crate::flags::{parse_amount, parse_seconds};
+use crate::gauge::watch;
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit};
 use crate::space::disk_use;
@@ -26,10 +27,10 @@ const POLL: Duration = Duration::from_millis(20);
 #[derive(clap::Args)]
 pub struct Args {
     /// Bytes of 1 KiB values to store before deleting
-    #[arg(long, default_value = "8GiB", value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", default_value = "8GiB", value_parser = parse_amount)]
     size: u64,
     /// Seconds to wait for relocation that shows no progress
-    #[arg(long, default_value = "15", value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "15", value_parser = parse_seconds)]
     patience: Duration,
 }
 
@@ -93,7 +94,7 @@ impl Job for Trial {
             options.tune_tidewal(move |engine| engine.relocation.automatic = relocate);
         })?;
         let (client, crew) =
-            (lab.client(Store::new(backend.clone())?, LARGE_VALUE), &mut lab.crew());
+            (Client::new(lab, Store::new(backend.clone())?, LARGE_VALUE), &mut lab.crew());
         client.fill(crew, 0..self.entries)?;
         client.store.settle()?;
 

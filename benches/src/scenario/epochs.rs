@@ -3,11 +3,11 @@
 use anyhow::Result;
 use serde::{Deserialize, Serialize};
 
-use super::{LARGE_VALUE, LEVEL, large_entries, table};
+use super::{LEVEL, large_entries, table};
 use crate::client::Client;
-use crate::crew::watch;
-use crate::data::Dataset;
+use crate::data::{Dataset, LARGE_VALUE};
 use crate::flags::parse_amount;
+use crate::gauge::watch;
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit, per};
 use crate::space::disk_use;
@@ -23,7 +23,7 @@ const TURNS: u64 = 9;
 #[derive(clap::Args, Serialize, Deserialize)]
 pub struct Args {
     /// Bytes of 1 KiB values in the window of four epochs
-    #[arg(long, default_value = "2GiB", value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", default_value = "2GiB", value_parser = parse_amount)]
     size: u64,
 }
 

@@ -14,31 +14,30 @@ use tidewal_compat::{DEFAULT_COLUMN_FAMILY_NAME as FAMILY, Options};
 use tidewal_migrate::RocksDriver;
 
 use super::table;
-use crate::crew::watch;
-use crate::data::{Dataset, STAMP_LEN, scatter};
-use crate::flags::parse_amount;
+use crate::data::{Dataset, scatter};
+use crate::flags::{parse_amount, parse_value_size};
+use crate::gauge::watch_heap;
 use crate::lab::{Job, Lab};
 use crate::page_cache::evict;
 use crate::report::{Row, Table, Target, Unit};
 use crate::space::{disk_use, files_under};
-use crate::system::heap;
 
 const CHUNK: usize = 1 << 20;
 
 #[derive(Clone, clap::Args, Serialize, Deserialize)]
 pub struct Args {
     /// Bytes of values in the source
-    #[arg(long, default_value = "10GiB", value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", default_value = "10GiB", value_parser = parse_amount)]
     size: u64,
     /// Bytes in each value
-    #[arg(long, default_value_t = 1024, value_parser = clap::value_parser!(u32).range(STAMP_LEN as i64..))]
-    value_size: u32,
+    #[arg(long, value_name = "SIZE", default_value = "1KiB", value_parser = parse_value_size)]
+    value_size: usize,
     /// Make a quarter of each value repeat within it, and a quarter the same in all values
     #[arg(long)]
     compressible: bool,
     /// Keep the RocksDB source in this folder, and use it again if it is there
     #[arg(long, value_name = "DIR")]
-    source: Option<PathBuf>,
+    keep_source: Option<PathBuf>,
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -63,13 +62,13 @@ pub struct Trial {
 #[derive(Serialize, Deserialize)]
 pub struct Cost {
     seconds: f64,
-    peak_heap: f64,
+    peak_heap: Option<f64>,
 }
 
 pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
     let bytes = args.data(lab).bytes(args.entries());
     lab.in_scratch(5 * bytes, |outer| {
-        let source = args.source.clone().unwrap_or_else(|| outer.dir.join("rocksdb"));
+        let source = args.keep_source.clone().unwrap_or_else(|| outer.dir.join("rocksdb"));
         let trial = |step| Trial { step, args: args.clone(), source: source.clone() };
         if !source.exists() {
             eprintln!("Writing the source");
@@ -89,6 +88,7 @@ pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
         let time = |name, cost: &Cost| Row::new(name, Unit::Seconds, [cost.seconds]);
         let times = |name, seconds: f64| Row::new(name, Unit::Times, [migration.seconds / seconds]);
         let size = |name, bytes: f64| Row::new(name, Unit::Bytes, [bytes]);
+        let heap = |name, cost: &Cost| Row::new(name, Unit::Bytes, [cost.peak_heap]);
         let rows = [
             time("bare RocksDB scan", &scan),
             time("synced copy", &copy),
@@ -99,10 +99,9 @@ pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
             times("migrate over scan and copy", scan.seconds + copy.seconds)
                 .aiming(Target::AtMost(1.0)),
             times("migrate over random puts", puts.seconds),
-            size("peak heap, migrate", migration.peak_heap)
-                .aiming(Target::Under(f64::from(1 << 30))),
-            size("peak heap, verify", verification.peak_heap),
-            size("peak heap, export", export.peak_heap),
+            heap("peak heap, migrate", &migration).aiming(Target::Under(f64::from(1 << 30))),
+            heap("peak heap, verify", &verification),
+            heap("peak heap, export", &export),
             size("keys and values", bytes as f64),
             size("disk use in RocksDB", disk_use(&source)? as f64),
             size("disk use in Tidewal", disk_use(&outer.dir.join("tidewal"))? as f64),
@@ -115,12 +114,12 @@ pub fn run(args: &Args, lab: &Lab) -> Result<Table> {
 
 impl Args {
     fn entries(&self) -> u64 {
-        self.size.div_ceil(self.value_size.into())
+        self.size.div_ceil(self.value_size as u64)
     }
 
     /// Its keys ascend with their indexes.
     fn data(&self, lab: &Lab) -> Dataset {
-        Dataset::new(lab.seed, self.value_size as usize).grouped(1)
+        Dataset::new(lab.seed, self.value_size).grouped(1)
     }
 
     fn value<'a>(&self, data: &Dataset, index: u64, buffer: &'a mut Vec<u8>) -> &'a [u8] {
@@ -139,9 +138,9 @@ impl Job for Trial {
 
     fn run(&self, lab: &Lab) -> Result<Cost> {
         let start = Instant::now();
-        let (seconds, heap) =
-            watch(heap, || self.work(lab).map(|()| start.elapsed().as_secs_f64()))?;
-        Ok(Cost { seconds, peak_heap: heap.peak() })
+        let (seconds, peak_heap) =
+            watch_heap(|| self.work(lab).map(|()| start.elapsed().as_secs_f64()))?;
+        Ok(Cost { seconds, peak_heap })
     }
 }
 

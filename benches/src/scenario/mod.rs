@@ -10,10 +10,8 @@ pub mod scale;
 pub mod tombstones;
 pub mod typed;
 
+use crate::data::LARGE_VALUE;
 use crate::report::{Row, Table, Target};
-
-const LARGE_VALUE: usize = 1024;
-const SMALL_VALUE: usize = 64;
 
 /// Disk use counts as level when its mean late in a run is within a tenth of its mean midway.
 const LEVEL: Target = Target::AtMost(1.1);

@@ -5,13 +5,15 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use anyhow::{Context, Result};
 use serde::{Deserialize, Serialize};
 
-use super::{LARGE_VALUE, LEVEL, large_entries};
-use crate::crew::watch;
+use super::{LEVEL, large_entries};
+use crate::client::Client;
+use crate::data::LARGE_VALUE;
 use crate::flags::{chosen, parse_amount};
+use crate::gauge::watch;
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit, per};
 use crate::space::disk_use;
-use crate::store::{Engine, Store, Workload};
+use crate::store::Engine;
 use crate::system::{Meter, Traffic};
 
 /// Each round makes as many overwrites as there are keys.
@@ -20,7 +22,7 @@ const ROUNDS: usize = 5;
 #[derive(clap::Args)]
 pub struct Args {
     /// Bytes of 1 KiB values in the data set
-    #[arg(long, default_value = "4GiB", value_parser = parse_amount)]
+    #[arg(long, value_name = "SIZE", default_value = "4GiB", value_parser = parse_amount)]
     size: u64,
     /// The engines to run. Tidewal always runs
     #[arg(long, value_delimiter = ',', default_value = "tidewal,rocksdb")]
@@ -89,15 +91,10 @@ impl Job for Trial {
     type Outcome = Outcome;
 
     fn run(&self, lab: &Lab) -> Result<Outcome> {
-        self.engine.run(lab, self)
-    }
-}
-
-impl Workload for Trial {
-    type Outcome = Outcome;
-
-    fn run(&self, store: Store, lab: &Lab, meter: &Meter) -> Result<Outcome> {
-        let (client, crew) = (lab.client(store, LARGE_VALUE), &mut lab.crew());
+        // Before the opening, so that it misses nothing that is prepared ahead.
+        let meter = Meter::start(&lab.dir)?;
+        let store = self.engine.open(&lab.dir)?;
+        let (client, crew) = (Client::new(lab, store, LARGE_VALUE), &mut lab.crew());
         client.fill(crew, 0..self.entries)?;
 
         // Each worker overwrites its own share of the keys, so the last version of each is known.

@@ -8,10 +8,10 @@ use clap::ValueEnum;
 use serde::{Deserialize, Serialize};
 use tidewal_compat::MergeOperands;
 
-use super::{SMALL_VALUE, table};
+use super::table;
 use crate::client::Client;
 use crate::crew::{Crew, Worker};
-use crate::data::{Dataset, scatter};
+use crate::data::{Dataset, SMALL_VALUE, scatter};
 use crate::flags::{chosen, parse_amount, parse_seconds};
 use crate::lab::{Job, Lab};
 use crate::report::{Row, Table, Target, Unit};
@@ -23,10 +23,10 @@ const ROOM_PER_COUNT: u64 = 1024;
 #[derive(clap::Args)]
 pub struct Args {
     /// How many range deletes, merges, and entries in the queue
-    #[arg(long, default_value = "1M", value_parser = parse_amount)]
+    #[arg(long, value_name = "COUNT", default_value = "1M", value_parser = parse_amount)]
     count: u64,
     /// How long each kind of read is timed
-    #[arg(long, default_value = "0.5", value_parser = parse_seconds)]
+    #[arg(long, value_name = "SECONDS", default_value = "0.5", value_parser = parse_seconds)]
     seconds: Duration,
     /// The workloads to run [default: all]
     #[arg(long, value_delimiter = ',')]

@@ -27,7 +27,7 @@ type Call<'a> = &'a (dyn Fn(&mut Worker, u64) -> Result<()> + Sync);
 #[derive(clap::Args, Serialize, Deserialize)]
 pub struct Args {
     /// Keys to insert, and gets to make, for each kind of value
-    #[arg(long, default_value = "2M", value_parser = parse_amount)]
+    #[arg(long, value_name = "COUNT", default_value = "2M", value_parser = parse_amount)]
     keys: u64,
 }
 

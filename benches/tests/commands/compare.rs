@@ -52,7 +52,7 @@ fn every_workload_runs_on_every_engine_with_every_skew() {
 #[test]
 fn every_workload_runs_on_every_shape_of_key() {
     for keys in ["sequential", "digest", "object"] {
-        run_every_workload(&format!("--value-sizes 100 --keys {keys} --compressible"));
+        run_every_workload(&format!("--value-sizes 100 --key-shape {keys} --compressible"));
     }
 }
 
@@ -159,6 +159,7 @@ fn bad_flags_are_refused_with_the_reason() {
         ("--size lots", "expected a number"),
         ("--size 16T", "choose another --dir or a smaller size"),
         ("--value-sizes 7", "must be from 8 bytes"),
+        ("migrate --value-size 7", "must be from 8 bytes"),
         ("--seconds 0", "must be more than zero"),
         ("--threads 0", "--threads"),
         ("--repeats 0", "--repeats"),

@@ -1,5 +1,7 @@
 //! Runs every command at a tiny size. Nothing here depends on how fast anything is.
+//! They expect every figure, and only Linux gives them all.
 #![cfg(test)]
+#![cfg(target_os = "linux")]
 
 mod compare;
 mod copies;

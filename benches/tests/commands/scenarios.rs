@@ -54,11 +54,20 @@ fn typed_calls_are_timed_beside_raw_ones() {
 
 #[test]
 fn scale_survives_a_close_and_a_kill() {
-    let [table] = tables("scale --keys 5000 --memory-budget 4MiB");
+    let [table, costs, projection] = tables("scale --keys 5000 --memory-budget 4MiB");
     assert!(values::<1>(&table, "disk use")[0] >= 5000.0 * 96.0, "{table:#}");
     let heap = find_row(&table, "peak heap, loading and reading").unwrap();
     assert_eq!(heap["target"]["at_most"], f64::from(5 << 20));
     assert!(values::<1>(&table, "reopening after a kill")[0] > 0.0);
+
+    let cost = |part| values::<1>(&costs, &format!("{part}, bytes for each key"))[0];
+    assert!((96.0..112.0).contains(&cost("log")), "{costs:#}");
+    assert!((32.0..=cost("index with its garbage")).contains(&cost("index")), "{costs:#}");
+    assert!((1.5..2.0).contains(&cost("filters")), "{costs:#}");
+    assert!(cost("knots") > 0.0 && cost("knots") < 1.0, "{costs:#}");
+    let [.., filters] = values::<4>(&projection, "heap: filters");
+    assert!((filters / (1e13 / 96.0 * cost("filters")) - 1.0).abs() < 1e-9, "{projection:#}");
+    assert!(projection["title"].as_str().unwrap().contains("too few --keys"));
 }
 
 #[test]

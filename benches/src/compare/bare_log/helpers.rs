@@ -5,10 +5,10 @@ use std::ops::Range;
 use std::os::unix::fs::FileExt;
 
 use anyhow::Result;
-use memmap2::Advice;
 
 use super::tail::Tail;
 use crate::compare::spec::Contender;
+use crate::os;
 
 /// The piece that is prepared or copied at once.
 pub const STEP: u64 = 2 << 20;
@@ -51,9 +51,7 @@ fn prepare(tail: &Tail) {
         if tail.wait(|| tail.reserved() + PREPARE_AHEAD >= piece.start)
             && tail.reserved() < piece.end
         {
-            // Older kernels refuse, and their writers take the faults.
-            let _ =
-                tail.map().advise_range(Advice::PopulateWrite, piece.start as usize, STEP as usize);
+            os::fault_in(tail.map(), piece.start as usize, STEP as usize);
         }
     }
 }

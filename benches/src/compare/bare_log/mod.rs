@@ -14,7 +14,6 @@ use std::thread;
 use std::time::Instant;
 
 use anyhow::{Result, ensure};
-use rustix::fs::{FallocateFlags, fallocate};
 use serde::{Deserialize, Serialize};
 
 use self::helpers::STEP;
@@ -24,7 +23,7 @@ use super::spec::{Contender, Setup};
 use crate::crew::{Crew, Timed, join};
 use crate::data::{Dataset, KEY_LEN};
 use crate::lab::{Job, Lab};
-use crate::page_cache::open_uncached;
+use crate::os::{allocate, open_uncached};
 
 /// A checksum, the key's length, and the value's.
 const HEADER_LEN: usize = 16;
@@ -121,13 +120,6 @@ fn header(key: &[u8], value: &[u8]) -> [u8; HEADER_LEN] {
 
 fn create(path: &Path) -> Result<File> {
     Ok(File::options().read(true).write(true).create_new(true).open(path)?)
-}
-
-fn allocate(file: &File, len: u64) -> Result<()> {
-    match fallocate(file, FallocateFlags::empty(), 0, len) {
-        Err(rustix::io::Errno::OPNOTSUPP) => Ok(file.set_len(len)?),
-        outcome => Ok(outcome?),
-    }
 }
 
 #[cfg(test)]

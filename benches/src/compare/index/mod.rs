@@ -7,18 +7,17 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
-use rustix::fs::{Advice, fadvise};
 use serde::{Deserialize, Serialize};
 
 use self::formats::{ENTRY_LEN, Lookup};
 pub use self::formats::{Format, Shelf};
+use super::order::alternating;
 use super::sample::{Sample, clocked};
 use super::spec::CROWD;
-use super::turns::alternating;
 use crate::crew::{Crew, OwnLine};
 use crate::data::{ABSENT, Dataset, STAMP_LEN};
 use crate::lab::{Job, Lab};
-use crate::page_cache;
+use crate::{os, page_cache};
 
 /// As in the paper.
 const ENTRIES_PER_INDEX: u64 = 1_000_000;
@@ -123,7 +122,7 @@ impl Job for IndexRun {
         let mut sweeps = Vec::new();
         for io in [Io::Direct, Io::Buffered, Io::Cached] {
             let file = match io {
-                Io::Direct => page_cache::open_uncached(&path)?,
+                Io::Direct => os::open_uncached(&path)?,
                 Io::Buffered | Io::Cached => Some(File::open(&path)?),
             };
             let Some(file) = file else {
@@ -131,7 +130,7 @@ impl Job for IndexRun {
                 continue;
             };
             // Read-ahead would fetch far more than either format asks for.
-            fadvise(&file, 0, None, Advice::Random)?;
+            os::expect_random_reads(&file)?;
             let crowd = (io != Io::Cached && lab.threads != CROWD).then_some(CROWD);
             for threads in [lab.threads].into_iter().chain(crowd) {
                 sweeps.push(self.sweep(&file, io, &mut Crew::new(threads, lab.seed), lab)?);

@@ -43,7 +43,7 @@ fn parse(line: &str) -> Option<Map> {
 
 fn resident(listing: &str, prefix: &str) -> u64 {
     // A map's first line ends in its path, and its `Rss` line comes before the next map.
-    let kib = |map| crate::system::field(map, "Rss:");
+    let kib = |map| crate::os::field(map, "Rss:");
     listing.split(prefix).skip(1).filter_map(kib).sum::<u64>() << 10
 }
 
