@@ -64,8 +64,8 @@ impl Job for Survey {
         Ok(Parts {
             census_seconds: start.elapsed().as_secs_f64(),
             log: opened.log_bytes as f64,
-            // No key has been written twice, so all the log is alive.
-            index: live_bytes.saturating_sub(opened.log_bytes) as f64,
+            // No key has been written twice, so all the log is alive. A file's last run lacks its padding.
+            index: live_bytes.saturating_sub(opened.log_bytes).min(opened.index_bytes) as f64,
             index_files: opened.index_bytes as f64,
             knots: knots as f64,
             filters: filters as f64,
