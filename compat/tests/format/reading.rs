@@ -2,7 +2,7 @@
 
 use std::fs;
 use std::path::Path;
-use std::time::Duration;
+use std::time::{Duration, UNIX_EPOCH};
 
 use tidewal_compat::backup::RestoreOptions;
 use tidewal_compat::{Cache, DB, Env, IteratorMode, Options, WriteBatch};
@@ -60,16 +60,25 @@ fn the_backup_restores() {
     assert_whole(&path);
 }
 
+/// The stamp that follows the value "3" of the key "b".
+fn stamp(path: &Path, options: &Options) -> u64 {
+    let stored = DB::open_for_read_only(options, path, false).unwrap().get("b").unwrap().unwrap();
+    u32::from_le_bytes(stored.strip_prefix(b"3").unwrap().try_into().unwrap()).into()
+}
+
 #[test]
-fn a_stamp_is_the_time_of_writing_in_four_little_endian_bytes() {
+fn a_stamp_was_and_is_the_time_of_writing_in_four_little_endian_bytes() {
     let root = copy_of_fixtures();
     let reversed = options("comparator=rocksdb.ReverseBytewiseComparator");
-    let db = DB::open_for_read_only(&reversed, root.path().join("database"), false).unwrap();
-    let stored = db.get("b").unwrap().unwrap();
-    let (value, stamp) = stored.split_last_chunk().unwrap();
-    let backed_up = backups(root.path()).get_backup_info()[0].timestamp;
-    assert_eq!(value, b"3");
-    assert!((backed_up - 60..=backed_up).contains(&u32::from_le_bytes(*stamp).into()));
+    let backed_up = backups(root.path()).get_backup_info()[0].timestamp as u64;
+    let stored = stamp(&root.path().join("database"), &reversed);
+    assert!((backed_up - 60..=backed_up).contains(&stored));
+
+    let (path, creating) = (root.path().join("new"), options("create_if_missing=true"));
+    let now = || UNIX_EPOCH.elapsed().unwrap().as_secs();
+    let before = now();
+    DB::open_with_ttl(&creating, &path, Duration::ZERO).unwrap().put("b", "3").unwrap();
+    assert!((before..=now()).contains(&stamp(&path, &creating)));
 }
 
 #[test]

@@ -6,8 +6,7 @@ use crate::decoder::Decoded;
 use crate::decoder::control::Control;
 use crate::support::{Contents, Files, contents, directory_of, read_files};
 
-/// A link to `docs/format.md`, which `cargo package` turns into a copy.
-const PAGE: &str = include_str!("page.txt");
+const PAGE: &str = include_str!("../../../docs/format.md");
 
 const ROWS: [(&str, &str); 2] = [("tidal", "estuary"), ("tide", "in")];
 
