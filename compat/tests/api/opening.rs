@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::sync::Mutex;
 use std::time::{Duration, SystemTime};
 
 use tidewal_compat::checkpoint::Checkpoint;
@@ -84,8 +85,12 @@ fn a_comparator_decides_order_and_equality_and_is_required_from_then_on() {
     assert_eq!(db.get("b").unwrap().unwrap(), b"2");
 }
 
+/// A repair keeps every comparator of the process alive, those that another test drops included.
+static REPAIRING: Mutex<()> = Mutex::new(());
+
 #[test]
 fn repair_brings_back_a_database_that_lost_its_index() {
+    let _turn = REPAIRING.lock();
     let dir = scratch();
     DB::open_default(&dir).unwrap().put(b"key", b"value").unwrap();
     fs::remove_file(dir.path().join("0000000000000000.idx")).unwrap();
@@ -96,6 +101,7 @@ fn repair_brings_back_a_database_that_lost_its_index() {
 
 #[test]
 fn repair_finds_the_comparator_of_every_family() {
+    let _turn = REPAIRING.lock();
     let ordered = |name: &str, compare: fn(&[u8], &[u8]) -> std::cmp::Ordering| {
         let mut options = Options::default();
         options.set_comparator(name, Box::new(compare));
