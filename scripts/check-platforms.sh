@@ -53,8 +53,8 @@ for target in "${supported[@]}"; do
 done
 
 echo "== $windows"
-if complaint=$(check --quiet --target "$windows" -p tidewal-compat --message-format short 2>&1) ||
-    [[ $complaint != *Windows* || $complaint != *"due to 1 previous error"* ]]; then
+if complaint=$(check --quiet --color never --target "$windows" -p tidewal-compat 2>&1) ||
+    [[ $complaint != *"not Windows"* || $complaint == *"error["* ]]; then
     printf '%s\n' "$complaint" "A build for Windows must stop with one error that says why." >&2
     exit 1
 fi
