@@ -46,6 +46,7 @@ pub struct Sweep {
 
 impl Sweep {
     /// Describes a sweep, for whoever runs a filter outside the engine.
+    #[doc(hidden)]
     pub fn new(manual: bool, whole_family: bool) -> Self {
         Self { manual, whole_family }
     }

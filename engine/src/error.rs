@@ -5,7 +5,6 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use crate::FamilyId;
-use crate::backup::BackupId;
 
 /// The result of a call to the engine.
 pub type Result<T> = std::result::Result<T, Error>;
@@ -16,6 +15,7 @@ pub type Result<T> = std::result::Result<T, Error>;
 pub enum Error {
     /// The operating system refused a call.
     #[error("cannot {action} {}: {source}", path.display())]
+    #[non_exhaustive]
     Io {
         /// What the engine was doing.
         action: &'static str,
@@ -26,6 +26,7 @@ pub enum Error {
     },
     /// Stored bytes are not what was written.
     #[error("{} is damaged at offset {offset}: {reason}", path.display())]
+    #[non_exhaustive]
     Corruption {
         /// The damaged file.
         path: PathBuf,
@@ -54,6 +55,7 @@ pub enum Error {
     },
     /// The directory belongs to another storage engine. It was not touched.
     #[error("{} holds another engine's database (it contains {file})", path.display())]
+    #[non_exhaustive]
     ForeignDirectory {
         /// The directory.
         path: PathBuf,
@@ -74,13 +76,14 @@ pub enum Error {
     },
     /// No backup has this id.
     #[error("there is no backup with id {0}")]
-    BackupNotFound(BackupId),
+    BackupNotFound(u32),
     /// A later release wrote this database. It was not touched.
     #[error(
         "{} has format {version}, which needs a newer Tidewal: this one reads up to format {}",
         path.display(),
         crate::FORMAT_VERSION
     )]
+    #[non_exhaustive]
     UnsupportedFormat {
         /// The file that states the format.
         path: PathBuf,
@@ -128,6 +131,7 @@ pub enum Error {
     Expired,
     /// A thread panicked where the database could not go on. Writes fail until it is reopened.
     #[error("thread {thread} panicked: {message}")]
+    #[non_exhaustive]
     Panicked {
         /// The thread's name.
         thread: String,

@@ -272,30 +272,27 @@ unsafe impl GlobalAlloc for CountingAllocator {
 }
 
 #[cfg(test)]
-pub(crate) mod tests {
+mod tests {
     use super::*;
+    use crate::base::testing::temp_dir;
 
     #[global_allocator]
     static ALLOCATOR: CountingAllocator = CountingAllocator;
 
     /// In memory if the system allows, since every input is written to a file.
-    pub(crate) fn scratch() -> tempfile::TempDir {
-        tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
-    }
-
     #[test]
     fn mutated_logs_are_read_or_refused() {
-        LOG.run_mutations(60, scratch().path());
+        LOG.run_mutations(60, temp_dir().path());
     }
 
     #[test]
     fn mutated_runs_are_read_or_refused() {
-        RUN.run_mutations(40, scratch().path());
+        RUN.run_mutations(40, temp_dir().path());
     }
 
     #[test]
     fn mutated_control_files_are_read_or_refused() {
-        CONTROL.run_mutations(150, scratch().path());
+        CONTROL.run_mutations(150, temp_dir().path());
     }
 
     #[test]
@@ -304,6 +301,6 @@ pub(crate) mod tests {
         let decode = |input: &[u8], _: &Path| {
             std::hint::black_box(vec![0u8; usize::from(input[0]) << 20]).is_empty()
         };
-        Target { decode, ..LOG }.run(&[200], scratch().path());
+        Target { decode, ..LOG }.run(&[200], temp_dir().path());
     }
 }

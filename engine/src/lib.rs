@@ -25,12 +25,19 @@
 //! 3. Readers see a batch whole or not at all. Snapshots and cursors never change.
 //! 4. A damaged byte is an error that names file and offset, never a wrong value or "absent".
 //! 5. Memory, open files, maps and replay time are bounded by [`Options`].
+//!
+//! Whatever these pages show keeps working in every later release. Hidden items serve Tidewal's other
+//! packages, and may change.
+
+#![warn(missing_debug_implementations)]
 
 mod callbacks;
 mod error;
 mod options;
 
 // The layers, from the bottom. Each uses only those before it.
+mod os;
+
 mod base;
 
 mod fs;
@@ -42,6 +49,8 @@ mod run;
 mod table;
 
 mod control;
+
+mod store;
 
 mod relocation;
 
@@ -60,6 +69,7 @@ extern crate self as tidewal_engine;
 mod faults;
 
 #[cfg(any(test, fuzzing))]
+#[allow(missing_debug_implementations)]
 #[doc(hidden)]
 pub mod fuzz;
 
@@ -89,9 +99,11 @@ pub const MAX_KEY_LEN: usize = 8 << 20;
 pub const MAX_VALUE_LEN: usize = 3 << 30;
 
 /// A directory that holds a file of this name is still being filled, and does not open.
+#[doc(hidden)]
 pub const UNFINISHED_MIGRATION: &str = "MIGRATING";
 
 /// A finished migration leaves its receipt under this name. It is destroyed with the database.
+#[doc(hidden)]
 pub const FINISHED_MIGRATION: &str = "MIGRATED";
 
 /// The format of the databases and backups that this release writes. `docs/format.md` says how it

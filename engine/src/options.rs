@@ -1,5 +1,6 @@
 //! Settings. None is stored, so each may change from one open to the next, except the comparator.
 
+use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -157,6 +158,18 @@ pub struct FamilyOptions {
     pub manual_filtering: bool,
     /// How new values are compressed.
     pub compression: Compression,
+}
+
+impl fmt::Debug for FamilyOptions {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("FamilyOptions")
+            .field("has_merge_operator", &self.merge_operator.is_some())
+            .field("comparator", &self.comparator.as_ref().map(|comparator| comparator.name()))
+            .field("has_filter", &self.filter.is_some())
+            .field("manual_filtering", &self.manual_filtering)
+            .field("compression", &self.compression)
+            .finish()
+    }
 }
 
 /// How values are compressed. Each is compressed alone, so that it can be read alone.

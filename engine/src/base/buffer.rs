@@ -40,8 +40,7 @@ impl Room {
         match mapped {
             Some(Ok(map)) => {
                 // One huge page would take what the rest only reserves.
-                #[cfg(target_os = "linux")]
-                let _ = map.advise(memmap2::Advice::NoHugePage);
+                crate::os::avoid_huge_pages(&map);
                 Self::Mapped(map)
             }
             _ => Self::Heap(vec![0; (len + len / 2).max(128)]),

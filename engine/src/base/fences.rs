@@ -106,7 +106,7 @@ mod tests {
 
     #[test]
     fn rank_agrees_with_a_plain_search() {
-        let mut rng = crate::base::test_rng();
+        let mut rng = crate::base::testing::test_rng();
         let order = KeyOrder::default();
         for _ in 0..500 {
             let prefix = vec![1; rng.usize(..12)];

@@ -6,6 +6,8 @@ use std::ops::{Deref, Range};
 
 use memmap2::MmapMut;
 
+use crate::os;
+
 const HUGE_PAGE: usize = 2 << 20;
 
 pub(crate) enum HugeBytes {
@@ -15,7 +17,7 @@ pub(crate) enum HugeBytes {
 
 impl From<Vec<u8>> for HugeBytes {
     fn from(mut bytes: Vec<u8>) -> Self {
-        let is_worth_it = cfg!(target_os = "linux") && bytes.len() >= HUGE_PAGE;
+        let is_worth_it = os::HAS_HUGE_PAGES && bytes.len() >= HUGE_PAGE;
         let Some(Ok(mut map)) = is_worth_it.then(|| MmapMut::map_anon(bytes.len() + HUGE_PAGE))
         else {
             bytes.shrink_to_fit();
@@ -23,9 +25,7 @@ impl From<Vec<u8>> for HugeBytes {
         };
         // Only whole huge pages are asked for, so the rest of the map is just address space.
         let start = map.as_ptr().addr().wrapping_neg() % HUGE_PAGE;
-        #[cfg(target_os = "linux")]
-        let _ =
-            map.advise_range(memmap2::Advice::HugePage, start, bytes.len() / HUGE_PAGE * HUGE_PAGE);
+        os::use_huge_pages(&map, start..start + bytes.len() / HUGE_PAGE * HUGE_PAGE);
         let range = start..start + bytes.len();
         map[range.clone()].copy_from_slice(&bytes);
         Self::Mapped(map, range)

@@ -13,6 +13,8 @@ mod prefetch;
 mod search;
 mod seat;
 mod signal;
+#[cfg(test)]
+pub(crate) mod testing;
 
 pub(crate) use budget::{Budget, Charge, Charged, Priority};
 pub(crate) use buffer::Buffer;
@@ -65,12 +67,4 @@ pub(crate) fn roll_dice() -> u32 {
         state.set(dice.get_seed());
         roll
     })
-}
-
-/// A generator for a randomised test. Prints its seed, which `TIDEWAL_SEED` sets.
-#[cfg(test)]
-pub(crate) fn test_rng() -> fastrand::Rng {
-    let seed = std::env::var("TIDEWAL_SEED").map_or(1, |seed| seed.parse().unwrap());
-    println!("TIDEWAL_SEED={seed}");
-    fastrand::Rng::with_seed(seed)
 }

@@ -73,7 +73,7 @@ mod tests {
 
     #[test]
     fn the_second_guess_among_random_numbers_is_a_few_places_out() {
-        let mut rng = crate::base::test_rng();
+        let mut rng = crate::base::testing::test_rng();
         let mut numbers: Vec<_> = (0..10_000).map(|_| rng.u64(..)).collect();
         numbers.sort_unstable();
         let slope = Slope::of(&numbers, |&number| number);

@@ -108,7 +108,7 @@ fn encode_length(durable_len: u64, database_id: u64) -> Vec<u8> {
 }
 
 /// A control file with a single commit.
-pub(super) fn encode_whole(database_id: u64, state: &ControlState) -> Vec<u8> {
+pub(crate) fn encode_whole(database_id: u64, state: &ControlState) -> Vec<u8> {
     let edits = state.edits_since(&ControlState::default());
     let commit = encode_commit(&edits, FIRST_COMMIT as u64, database_id);
     let mut bytes = Vec::new();
@@ -145,7 +145,7 @@ impl ControlFile {
     }
 
     /// Reads the file, and makes sure that what it read is durable: its writer may have died first.
-    pub(super) fn open(dir: &Dir) -> Result<Self> {
+    pub(crate) fn open(dir: &Dir) -> Result<Self> {
         let file = dir.open_to_write(FileName::Control)?;
         let contents = Contents::read(&file)?;
         if contents.len > contents.durable_len {
@@ -157,16 +157,16 @@ impl ControlFile {
         Ok(Self { dir: dir.clone(), file, copy, contents })
     }
 
-    pub(super) fn database_id(&self) -> u64 {
+    pub(crate) fn database_id(&self) -> u64 {
         self.contents.database_id
     }
 
-    pub(super) fn state(&self) -> &ControlState {
+    pub(crate) fn state(&self) -> &ControlState {
         &self.contents.state
     }
 
     /// Changes to `state`, durably and atomically.
-    pub(super) fn commit(&mut self, state: ControlState, health: &Health) -> Result<()> {
+    pub(crate) fn commit(&mut self, state: ControlState, health: &Health) -> Result<()> {
         let Contents { database_id, len, first_commit_end, .. } = self.contents;
         let edits = state.edits_since(self.state());
         if edits.is_empty() {
@@ -209,7 +209,7 @@ mod tests {
     use super::*;
 
     fn file_with_commits(commits: usize) -> (tempfile::TempDir, Dir, ControlFile) {
-        let (mut rng, health) = (crate::base::test_rng(), Health::default());
+        let (mut rng, health) = (crate::base::testing::test_rng(), Health::default());
         let temp = tempfile::tempdir().unwrap();
         let dir = Dir::at(temp.path()).unwrap();
         let mut control = ControlFile::create(&dir, 9, random_state(&mut rng), &health).unwrap();

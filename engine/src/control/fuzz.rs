@@ -157,7 +157,7 @@ mod tests {
                 cells.for_each(|cell| cell.replay_from = n);
             },
         ];
-        let scratch = crate::fuzz::tests::scratch();
+        let scratch = crate::base::testing::temp_dir();
         for (index, set) in setters.iter().enumerate() {
             for limit in (0..4).map(|shift| u64::MAX >> shift) {
                 println!("mark {index} at {limit:#x}");

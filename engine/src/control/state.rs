@@ -149,7 +149,7 @@ impl ControlState {
         self.families.range(..PREPARED_FAMILY).map(|(_, family)| family)
     }
 
-    pub(super) fn runs(&self) -> impl Iterator<Item = &RunInfo> {
+    pub(crate) fn runs(&self) -> impl Iterator<Item = &RunInfo> {
         let cells = self.families.values().flat_map(|family| family.cells.values());
         cells.flat_map(|cell| &cell.runs)
     }
@@ -289,7 +289,7 @@ pub(super) mod tests {
 
     #[test]
     fn edits_lead_from_any_state_to_any_other() {
-        let mut rng = crate::base::test_rng();
+        let mut rng = crate::base::testing::test_rng();
         let mut replayed = ControlState::default();
         for _ in 0..1000 {
             let next = random_state(&mut rng);

@@ -52,6 +52,7 @@ impl Database {
 
     /// Stores `ops` under `name` without applying them, as durably as any write. They stay among the
     /// [`Self::prepared`] until they are committed or rolled back.
+    #[doc(hidden)]
     pub fn prepare(&self, name: &[u8], ops: &[Op<'_>]) -> Result<()> {
         let store = self.store()?;
         check_families(ops)?;
@@ -72,6 +73,7 @@ impl Database {
     }
 
     /// Applies `ops` and forgets the prepared transaction `name`, both or neither.
+    #[doc(hidden)]
     pub fn commit_prepared(&self, name: &[u8], ops: &[Op<'_>]) -> Result<()> {
         check_families(ops)?;
         let is_prepared = || match self.is_prepared(name)? {
@@ -84,12 +86,14 @@ impl Database {
     }
 
     /// Forgets the prepared transaction `name`.
+    #[doc(hidden)]
     pub fn rollback_prepared(&self, name: &[u8]) -> Result<()> {
         self.commit_prepared(name, &[])
     }
 
     /// The transactions that are prepared, in the order of their names. Their operations have no
     /// sequence numbers yet.
+    #[doc(hidden)]
     pub fn prepared(&self) -> Result<Vec<(Vec<u8>, Update)>> {
         let cursor = self.with_present(|context, catalog| {
             let table = catalog.live().get(PREPARED_FAMILY)?.clone();

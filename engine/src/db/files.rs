@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::{fmt, io};
 
 use super::{Database, Role};
-use crate::control::{Image, Source};
+use crate::store::{Image, Source};
 use crate::{Error, Result};
 
 /// A database at one moment. Its files, written into an empty directory, open as that database.

@@ -10,8 +10,8 @@ use super::handles::Handle;
 use super::workers;
 use super::{Family, Snapshot, foreign};
 use crate::base::{KeyOrder, Signal};
-use crate::control::{View, Wanted};
 use crate::fs::Dir;
+use crate::store::{View, Wanted};
 use crate::table::{Interest, Table, balance_memory};
 use crate::{Error, FamilyId, FamilyOptions, Options, Result};
 

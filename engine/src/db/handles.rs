@@ -63,6 +63,7 @@ impl Family {
     }
 
     /// Whether it was opened with a merge operator.
+    #[doc(hidden)]
     #[inline]
     pub fn has_merge_operator(&self) -> bool {
         self.options().merge_operator.is_some()

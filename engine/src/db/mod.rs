@@ -29,10 +29,10 @@ use self::follower::Reader;
 use self::handles::Handle;
 use self::workers::Workers;
 use crate::base::{Call, Signal};
-use crate::control::Store;
 use crate::fs::{Dir, DirLock};
+use crate::log::Purpose;
 use crate::relocation::Relocator;
-
+use crate::store::Store;
 use crate::table::{Catalog, Context, PREPARED_FAMILY, Table};
 use crate::{Error, FamilyId, FamilyOptions, MAX_KEY_LEN, Options, Result};
 
@@ -158,6 +158,8 @@ impl Database {
 
     /// Stores a few bytes of the application's own beside the data, durably and atomically, for
     /// [`Self::annotation`] to read before the database is opened. At most [`MAX_KEY_LEN`] of them.
+    ///
+    /// In a database that is also opened through `tidewal-compat`, they are that package's.
     pub fn set_annotation(&self, annotation: &[u8]) -> Result<()> {
         if annotation.len() > MAX_KEY_LEN {
             return Err(write::too_long("an annotation", annotation.len(), MAX_KEY_LEN));
@@ -194,7 +196,8 @@ impl Database {
     /// Drops a column family, durably. Its handles and cursors can still read it, and its space is
     /// given back once they are gone.
     pub fn drop_family(&self, family: &Family) -> Result<()> {
-        self.store()?.drop_family(self.table_of(family)?)
+        let (store, table) = (self.store()?, self.table_of(family)?);
+        self.with_room(Purpose::Free, || store.drop_family(table))
     }
 
     /// Makes every write that has returned survive power loss. Concurrent calls share one sync.

@@ -1,6 +1,6 @@
 //! The write path: check, throttle, reserve, copy, index, publish.
 
-use super::{Database, Family, Op, Position};
+use super::{Database, Family, Op, Position, Shared};
 use crate::base::{Call, Count};
 use crate::log::{Purpose, Record, RecordKind};
 use crate::table::{PREPARED_FAMILY, Table, Tables};
@@ -107,11 +107,28 @@ impl Database {
 
     /// Like [`Self::write`], for data that is loaded and not written: [`Self::updates_since`] leaves
     /// it out, and all of it together takes `sequence_numbers`, which cost eight bytes each.
+    #[doc(hidden)]
     pub fn ingest(&self, ops: &[Op<'_>], sequence_numbers: u64) -> Result<()> {
         check_families(ops)?;
         let number = Record { sequenced: true, ..Record::new(RecordKind::Padding, 0, &[], &[]) };
         let records = ops.iter().map(|op| op.record().unsequenced());
         self.write_batch(records.chain((0..sequence_numbers).map(|_| number)), None)
+    }
+
+    /// Runs `write`. One that frees space is refused for want of it only when no more can be given back.
+    #[inline]
+    pub(super) fn with_room<T>(
+        &self,
+        purpose: Purpose,
+        write: impl Fn() -> Result<T>,
+    ) -> Result<T> {
+        match write() {
+            Err(error) if purpose == Purpose::Free && error.is_shortage() => {
+                let Shared { store, relocator, .. } = self.shared()?;
+                relocator.make_room_for(store, write)
+            }
+            written => written,
+        }
     }
 
     fn write_one(&self, record: Record<'_>) -> Result<()> {
@@ -121,7 +138,8 @@ impl Database {
         let (table, compressed) = admit(&tables, &record)?;
         let given = (record.key.len() + record.value.len()) as u64;
         store.throttle(1, given)?;
-        table.write(&record.stored_as(compressed.as_deref()))?;
+        let record = record.stored_as(compressed.as_deref());
+        self.with_room(record.purpose(), || table.write(&record))?;
         store.context.meter.add(Count::BytesGiven, given);
         Ok(())
     }
@@ -153,8 +171,9 @@ impl Database {
 
         let body_len_bytes = body_len.to_le_bytes();
         let header = Record::new(RecordKind::Batch, 0, &[], &body_len_bytes);
+        let len = header.encoded_len() as u64 + body_len;
         let mut reservation =
-            store.context.log.reserve(header.encoded_len() as u64 + body_len, purpose)?;
+            self.with_room(purpose, || store.context.log.reserve(len, purpose))?;
         reservation.append(&header, header.encoded_len());
         // Decided before any record is copied: recovery and readers believe whatever is whole.
         let verdict = match condition {
@@ -171,7 +190,7 @@ impl Database {
             tables.get(record.family).expect("checked above").apply(&record, location);
             operations += u64::from(record.sequenced);
         }
-        meter.add(Count::LogBytes, header.encoded_len() as u64 + body_len);
+        meter.add(Count::LogBytes, len);
         reservation
             .publish(operations)
             .and(verdict)

@@ -8,11 +8,11 @@ use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use parking_lot::Mutex;
 use rustix::io::Errno;
 
-use super::disk::{Disk, Failure, Files, temp_dir, write_files};
+use super::disk::{Disk, Failure, Files, write_files};
 use super::story::{self, State, Story};
 use super::support::{self, rounds};
 use crate::backup::{BackupId, Backups};
-use crate::base::test_rng;
+use crate::base::testing::{temp_dir, test_rng};
 use crate::{Database, Error, Result};
 
 /// Three databases, each a later state of the one before. Backup `n` is of the `n`th.

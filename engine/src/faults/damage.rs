@@ -12,6 +12,7 @@ use fastrand::Rng;
 use super::disk::{self, Disk, Files};
 use super::story::{self, KEYS, State, Story};
 use super::support::{self, rounds};
+use crate::base::testing::temp_dir;
 use crate::table::PREPARED_FAMILY_NAME;
 use crate::{Database, Error, Loss, Options};
 
@@ -147,7 +148,7 @@ fn damage_is_never_a_wrong_answer_and_repair_admits_what_it_loses() {
         for _ in 0..25 {
             let mut files = intact.clone();
             let name = damage(&mut files, &mut rng);
-            let [opened, repaired] = [(); 2].map(|()| disk::temp_dir());
+            let [opened, repaired] = [(); 2].map(|()| temp_dir());
             [&opened, &repaired].iter().for_each(|dir| disk::write_files(dir.path(), &files));
 
             let is_missing =
@@ -197,7 +198,7 @@ fn a_torn_tail_is_cut_quietly_and_the_same_damage_once_synced_is_not() {
     let synced = disk.state().files();
 
     let open_with = |files: &Files, name: &str, offset: usize| {
-        let (mut files, dir) = (files.clone(), disk::temp_dir());
+        let (mut files, dir) = (files.clone(), temp_dir());
         files.get_mut(name).unwrap()[offset] ^= 0x40;
         disk::write_files(dir.path(), &files);
         Database::open(dir.path(), Options::default(), Vec::new())

@@ -13,6 +13,7 @@ use fastrand::Rng;
 use parking_lot::{Mutex, MutexGuard};
 use rustix::io::Errno;
 
+use crate::base::testing::temp_dir;
 use crate::fs::Call;
 
 /// The unit that reaches the disk whole or not at all.
@@ -64,11 +65,6 @@ struct Inode {
 pub(super) struct Disk {
     temp: tempfile::TempDir,
     attached: Arc<Mutex<Attached>>,
-}
-
-/// In memory where that is to be had, since real syncs would add nothing.
-pub(super) fn temp_dir() -> tempfile::TempDir {
-    tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap()
 }
 
 pub(super) fn write_files(dir: &Path, files: &Files) {

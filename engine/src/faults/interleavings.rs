@@ -7,7 +7,8 @@ use std::thread::{self, ScopedJoinHandle};
 use super::support::{self, appending, copy_of, get, open, open_with, scan};
 use crate::{Database, Error, Family, Op, Options};
 
-const FAILPOINTS: [&str; 5] = ["reserved", "publishing", "looked up", "installing", "capturing"];
+const FAILPOINTS: [&str; 6] =
+    ["reserved", "publishing", "looked up", "installing", "capturing", "deleting"];
 
 type Action = Box<dyn FnOnce()>;
 
@@ -279,4 +280,29 @@ fn a_conditional_write_loses_to_one_that_was_ahead_and_not_yet_visible() {
     assert_eq!(database.sequence(), sequence + 1);
     assert_eq!(database.updates_since(sequence + 1).unwrap().count(), 1);
     assert_lasts(dir, database, b"key", Some(b"first"));
+}
+
+#[test]
+fn commits_go_on_while_files_are_deleted_and_a_hold_waits_for_them() {
+    let (dir, database, family) = about_to_move();
+    let first_segment = dir.path().join(crate::fs::FileName::Segment(0).to_string());
+    thread::scope(|scope| {
+        let (compacted, holder) = interleave(
+            "deleting",
+            || database.compact(&family, None, None),
+            || {
+                database.put(&family, b"key", b"later").unwrap();
+                database.flush().unwrap();
+                assert!(first_segment.exists());
+                let holder =
+                    scope.spawn(|| database.hold_files().map(|_hold| first_segment.exists()));
+                // A hold that did not wait would be back by now. One that does passes in any case.
+                thread::sleep(std::time::Duration::from_millis(50));
+                holder
+            },
+        );
+        compacted.unwrap();
+        assert!(!holder.join().unwrap().unwrap(), "a file went while it was held");
+    });
+    assert_lasts(dir, database, b"key", Some(b"later"));
 }

@@ -14,6 +14,7 @@ use parking_lot::Mutex;
 use super::disk::{self, Disk, Files};
 use super::story::{self, State, Story};
 use super::support::{self, rounds};
+use crate::base::testing::temp_dir;
 use crate::fs::Call;
 use crate::{Database, Options};
 
@@ -71,7 +72,7 @@ impl Recorder {
 
 /// The state that these files open to, read-only or not. They must pass a check, before and after.
 pub(super) fn recover(files: &Files) -> State {
-    let dir = disk::temp_dir();
+    let dir = temp_dir();
     disk::write_files(dir.path(), files);
     let check = || {
         assert_eq!(

@@ -8,6 +8,7 @@ use super::disk::{self, Disk, Failure, Files};
 use super::power_loss::recover;
 use super::story::{self, State, Story};
 use super::support::{self, noise, rounds};
+use crate::base::testing::temp_dir;
 use crate::fs::Call;
 use crate::{Database, FamilyOptions, Loss, Options};
 
@@ -30,7 +31,7 @@ fn repair_rebuilds_a_lost_index_and_control_file_from_the_log() {
     for (lost, admitted) in
         [(&["idx"][..], &[][..]), (&["idx", "CONTROL", "copy", "SYNCED"], &[Loss::Control])]
     {
-        let (mut files, dir) = (disk.state().files(), disk::temp_dir());
+        let (mut files, dir) = (disk.state().files(), temp_dir());
         files.retain(|name, _| !lost.iter().any(|suffix| name.ends_with(suffix)));
         disk::write_files(dir.path(), &files);
         assert_eq!(Database::repair(dir.path(), options.clone(), &[]).unwrap().losses, admitted);
@@ -84,7 +85,7 @@ fn a_power_cut_during_repair_leaves_it_to_be_run_again() {
             assert_eq!(finished.get(&format!("damaged/{name}")), killed.get(&name));
         }
         for (is_committed, files) in cuts {
-            let dir = disk::temp_dir();
+            let dir = temp_dir();
             disk::write_files(dir.path(), &files);
             let losses = Database::repair(dir.path(), options.clone(), &[]).unwrap().losses;
             let database = story::open(dir.path(), options.clone()).unwrap();
@@ -116,7 +117,7 @@ fn with_an_old_control_file_or_none_no_readable_value_is_lost() {
     drop(database);
 
     for copy in [None, Some(&copies[0])] {
-        let (mut files, dir) = (disk.state().files(), disk::temp_dir());
+        let (mut files, dir) = (disk.state().files(), temp_dir());
         files.retain(|name, _| name.ends_with("seg") || name.ends_with("idx"));
         files.extend(copy.map(|copy| ("CONTROL.copy".into(), copy.clone())));
         for lost in [noise(100, 300), noise(390, 300)] {
@@ -143,7 +144,7 @@ fn with_an_old_control_file_or_none_no_readable_value_is_lost() {
 fn the_search_past_a_long_damaged_value_ends() {
     // In the value, and in its length; with a record after it, and with none.
     for (offset, keys) in [(5000, 1), (5000, 2), (56, 1), (56, 2)] {
-        let dir = disk::temp_dir();
+        let dir = temp_dir();
         let (database, family) = support::open(dir.path(), support::options());
         (0..keys).for_each(|key| {
             database.put(&family, &[key], &noise(0, (16 << 20) >> (8 * key))).unwrap()

@@ -9,6 +9,7 @@ use super::power_loss::recover;
 use super::story::{self, Story};
 use super::support;
 use crate::Database;
+use crate::base::testing::temp_dir;
 use crate::fs::{Call, Dir, FileName, Unsynced};
 
 /// A database with a few writes in one segment, and no relocation to sync anything.
@@ -79,7 +80,7 @@ fn closing_after_a_failure_still_syncs_the_writes_that_returned() {
 
 #[test]
 fn files_that_wait_for_a_sync_do_not_pile_up() {
-    let temp = super::disk::temp_dir();
+    let temp = temp_dir();
     let dir = Dir::at(temp.path()).unwrap();
     let unsynced = Unsynced::new(dir.clone(), Arc::default());
     let files: Vec<_> =

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use std::time::SystemTime;
 
 use super::{Call, File, FileName};
-use crate::{Error, Result};
+use crate::{Error, Result, os};
 
 #[derive(Clone)]
 pub(crate) struct Dir {
@@ -94,20 +94,10 @@ impl Dir {
         })
     }
 
-    /// Whether writing to allocated space can never run out of room. It can where the file system
-    /// copies on write or is remote, and through a map that would be a signal and not an error.
-    #[cfg(target_os = "linux")]
+    /// Whether writing to allocated space can never run out of room.
     pub(crate) fn honours_allocation(&self) -> Result<bool> {
-        // ext2 to ext4, XFS, tmpfs and F2FS; and overlayfs, which nearly always lies on one of them.
-        const IN_PLACE: [u32; 5] = [0xef53, 0x5846_5342, 0x0102_1994, 0xf2f5_2010, 0x794c_7630];
         let handle = self.handle()?;
-        let kind = Call::Inspect.make(&self.path, || Ok(rustix::fs::fstatfs(handle)?))?.f_type;
-        Ok(IN_PLACE.contains(&(kind as u32)))
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    pub(crate) fn honours_allocation(&self) -> Result<bool> {
-        Ok(false)
+        Call::Inspect.make(&self.path, || os::honours_allocation(handle))
     }
 
     pub(crate) fn open(&self, name: impl Display) -> Result<File> {
@@ -231,16 +221,5 @@ impl Drop for DirLock {
     fn drop(&mut self) {
         // Closing is not enough while a child process between fork and exec shares the descriptor.
         let _ = self.0.inner.unlock();
-    }
-}
-
-#[cfg(all(test, target_os = "linux"))]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_log_is_mapped_only_on_file_systems_known_to_honour_allocation() {
-        let honours = |path: &str| Dir::at(path.as_ref()).unwrap().honours_allocation().unwrap();
-        assert_eq!([honours("/dev/shm"), honours("/proc")], [true, false]);
     }
 }

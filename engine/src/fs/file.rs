@@ -6,7 +6,7 @@ use std::os::unix::fs::FileExt;
 use std::path::{Path, PathBuf};
 
 use super::Call;
-use crate::{Error, Result};
+use crate::{Error, Result, os};
 
 /// Bytes handled at once where a range may be of any length.
 const STRIDE: u64 = 1 << 20;
@@ -88,15 +88,8 @@ impl File {
 
     /// Starts writing a range to the device, without waiting. A failure is left for [`Self::sync`]
     /// to report.
-    #[allow(unsafe_code)]
-    pub(crate) fn start_writing(&self, _range: Range<u64>) {
-        #[cfg(target_os = "linux")]
-        if !_range.is_empty() {
-            let descriptor = std::os::fd::AsRawFd::as_raw_fd(&self.inner);
-            let (offset, len) = (_range.start as _, (_range.end - _range.start) as _);
-            // SAFETY: the call takes no pointer, and the descriptor is open for as long as `self` is.
-            unsafe { libc::sync_file_range(descriptor, offset, len, libc::SYNC_FILE_RANGE_WRITE) };
-        }
+    pub(crate) fn start_writing(&self, range: Range<u64>) {
+        os::start_writing(&self.inner, range);
     }
 
     /// Extends the file over `range` with zeros that have disk blocks behind them, so that a full
@@ -106,38 +99,22 @@ impl File {
             strides(range.clone(), STRIDE)
                 .try_for_each(|(offset, len)| self.write(offset, &vec![0; len]))
         };
-        let allocated = match Call::Extend.make(&self.path, || self.fallocate(range.clone())) {
-            Err(error) if error.is_io(ErrorKind::Unsupported) => write_zeros(),
-            allocated => allocated,
-        };
+        let allocated =
+            match Call::Extend.make(&self.path, || os::allocate(&self.inner, range.clone())) {
+                Err(error) if error.is_io(ErrorKind::Unsupported) => write_zeros(),
+                allocated => allocated,
+            };
         // A failure may have kept every block that was left.
         allocated.inspect_err(|_| drop(self.truncate(range.start)))
     }
 
-    #[cfg(target_os = "linux")]
-    fn fallocate(&self, range: Range<u64>) -> std::io::Result<()> {
-        let flags = rustix::fs::FallocateFlags::empty();
-        Ok(rustix::io::retry_on_intr(|| {
-            rustix::fs::fallocate(&self.inner, flags, range.start, range.end - range.start)
-        })?)
-    }
-
-    #[cfg(not(target_os = "linux"))]
-    fn fallocate(&self, _: Range<u64>) -> std::io::Result<()> {
-        Err(ErrorKind::Unsupported.into())
-    }
-
     /// Turns read-ahead off, which would make a cold 1 KiB read cost megabytes.
     pub(super) fn expect_random_reads(&self) {
-        #[cfg(target_os = "linux")]
-        let _ = rustix::fs::fadvise(&self.inner, 0, None, rustix::fs::Advice::Random);
+        os::expect_random_reads(&self.inner);
     }
 
     /// Starts reading a range into the page cache, without waiting for it.
-    pub(super) fn prefetch(&self, _offset: u64, _len: usize) {
-        #[cfg(target_os = "linux")]
-        if let len @ Some(_) = std::num::NonZeroU64::new(_len as u64) {
-            let _ = rustix::fs::fadvise(&self.inner, _offset, len, rustix::fs::Advice::WillNeed);
-        }
+    pub(super) fn prefetch(&self, offset: u64, len: usize) {
+        os::start_reading(&self.inner, offset, len as u64);
     }
 }

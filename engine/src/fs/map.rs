@@ -10,7 +10,7 @@ use std::ops::Range;
 use memmap2::{Advice, MmapOptions, MmapRaw};
 
 use super::{Call, File};
-use crate::Result;
+use crate::{Result, os};
 
 /// A map for random reads. It may be longer than a file that is still growing.
 pub(crate) struct ReadMap(MmapRaw);
@@ -79,21 +79,14 @@ impl WriteMap {
     }
 
     /// Takes the page faults for `range` now, so that writers do not. Only speed depends on it.
-    pub(crate) fn populate(&self, _range: Range<usize>) {
-        #[cfg(target_os = "linux")]
-        let _ = self.0.advise_range(Advice::PopulateWrite, _range.start, _range.len());
+    pub(crate) fn populate(&self, range: Range<usize>) {
+        os::populate(&self.0, range);
     }
 
     /// Takes as much of `range` as lies in the map out of the page tables. Only speed depends on it.
-    pub(crate) fn release(&self, _range: Range<usize>) {
-        #[cfg(target_os = "linux")]
-        if let len @ 1.. = _range.end.min(self.0.len()).saturating_sub(_range.start) {
-            // SAFETY: the range is inside a shared map of a file, where this changes no byte. The pages stay
-            // in the page cache, dirty, and would be mapped again if they were touched.
-            let _ = unsafe {
-                self.0.unchecked_advise_range(memmap2::UncheckedAdvice::DontNeed, _range.start, len)
-            };
-        }
+    pub(crate) fn release(&self, range: Range<usize>) {
+        // SAFETY: `new` made a shared map of a file.
+        unsafe { os::release(&self.0, range) };
     }
 
     /// Makes `range` durable, and leaves alone the prepared pages after it. Only Linux's `msync`

@@ -1,4 +1,4 @@
-//! Deletes the files that the control file no longer needs, once no reader does.
+//! Decides when the files that the control file no longer needs may go: once no reader needs them.
 //!
 //! A reader that locks the newest [pin](super::pin) after a commit reads that commit, so if the pin
 //! is free the files can go at once. If it is not, it is *retired*: it gets a successor, is marked,
@@ -54,12 +54,16 @@ impl Remover {
         self.holds.clone()
     }
 
-    /// Takes files that the durable control file does not cite, and deletes every such file that no
-    /// reader holds. The others are tried again by the next call.
-    pub(crate) fn remove(&mut self, dead: impl IntoIterator<Item = FileName>) -> Result<()> {
+    /// Takes files that the durable control file does not cite.
+    pub(crate) fn condemn(&mut self, dead: impl IntoIterator<Item = FileName>) {
         self.fresh.extend(dead);
+    }
+
+    /// The condemned files that no reader holds, or ever will. The caller deletes them, or else
+    /// condemns them again.
+    pub(crate) fn take_released(&mut self) -> Result<BTreeSet<FileName>> {
         if Arc::strong_count(&self.holds) > 1 {
-            return Ok(());
+            return Ok(BTreeSet::new());
         }
         if !self.fresh.is_empty() && self.try_lock(self.newest_pin)?.is_none() {
             self.replace_newest_pin()?;
@@ -75,12 +79,10 @@ impl Remover {
             }
         }
         self.waiting.append(&mut self.fresh);
-        let is_free = |name: &FileName| !self.retired.values().any(|held| held.contains(name));
-        for name in Vec::from_iter(self.waiting.iter().copied().filter(is_free)) {
-            self.dir.remove(name)?;
-            self.waiting.remove(&name);
-        }
-        Ok(())
+        let is_held = |name: &FileName| self.retired.values().any(|held| held.contains(name));
+        let released;
+        (self.waiting, released) = self.waiting.iter().copied().partition(is_held);
+        Ok(released)
     }
 
     /// `None` if a reader has the pin.

@@ -39,6 +39,7 @@ impl Value {
     }
 
     /// Keeps at most the first `len` bytes, without a copy.
+    #[doc(hidden)]
     #[must_use]
     pub fn truncated(self, len: usize) -> Self {
         Self { len: len.min(self.len), ..self }

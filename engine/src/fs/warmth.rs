@@ -1,6 +1,6 @@
 //! Tells whether reads are finding their pages in memory.
 //!
-//! A warm map is twice as quick as `pread`. A cold one faults page by page, where `pread` asks the
+//! A warm map is quicker than `pread`. A cold one faults page by page, where `pread` asks the
 //! device once for the whole range. So a few reads are timed, and the rest follow their lead.
 
 use std::cell::Cell;

@@ -67,7 +67,7 @@ mod tests {
     #[test]
     fn it_backs_off_on_noise_and_comes_back_for_text() {
         let mut noise = vec![0; 1000];
-        crate::base::test_rng().fill(&mut noise);
+        crate::base::testing::test_rng().fill(&mut noise);
         let text = b"all work and no play ".repeat(50);
         let compressor = Compressor::default();
 

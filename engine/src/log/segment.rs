@@ -1,5 +1,6 @@
 //! Segment files: their header, and the list that finds a position's file.
 
+use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
@@ -103,12 +104,17 @@ impl SegmentList {
 
     /// The bytes that `locations` take up in each segment, by the segment's start.
     pub(crate) fn tally(&self, locations: &[Location]) -> Vec<(u64, u64)> {
-        let mut bytes = vec![0; self.starts.len()];
-        for location in locations {
-            if let Some(index) = self.index_of(location.position) {
-                bytes[index] += u64::from(location.len);
-            }
+        let placed = locations.iter().filter_map(|location| {
+            Some((self.index_of(location.position)?, u64::from(location.len)))
+        });
+        // A small flush in a large database must not cost as much as there are segments.
+        if locations.len() < self.starts.len() {
+            let mut bytes = BTreeMap::new();
+            placed.for_each(|(index, len)| *bytes.entry(self.starts[index]).or_default() += len);
+            return bytes.into_iter().collect();
         }
+        let mut bytes = vec![0; self.starts.len()];
+        placed.for_each(|(index, len)| bytes[index] += len);
         self.starts.iter().copied().zip(bytes).filter(|&(_, bytes)| bytes > 0).collect()
     }
 }
@@ -180,6 +186,18 @@ impl Segments {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn few_locations_and_many_are_tallied_alike() {
+        let temp = crate::base::testing::temp_dir();
+        let pool = FilePool::new(crate::fs::Dir::at(temp.path()).unwrap(), &Default::default());
+        let starts = vec![100, 200, 300, 400, 500];
+        let files = starts.iter().map(|&start| pool.growing(FileName::Segment(start), 100));
+        let list = SegmentList { files: files.collect(), starts };
+        let few = [(450, 7), (100, 5), (400, 1)].map(|(position, len)| Location { position, len });
+        assert_eq!(list.tally(&few), [(100, 5), (400, 8)]);
+        assert_eq!(list.tally(&few.repeat(3)), [(100, 15), (400, 24)]);
+    }
 
     #[test]
     fn a_header_passes_only_intact_in_its_own_place_and_database() {

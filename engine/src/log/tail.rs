@@ -14,7 +14,6 @@ use arc_swap::{ArcSwapOption, Guard};
 use parking_lot::{Mutex, MutexGuard};
 
 use super::reservation::Reservation;
-use super::write_behind::WRITE_BEHIND_STEP;
 use super::{COLD_START, Log, SEGMENT_HEADER_LEN, SegmentHeader};
 use crate::base::Signal;
 use crate::fs::{File, FileName, StoredFile, WriteMap};
@@ -25,7 +24,8 @@ use crate::{Error, Result};
 const GROWTH: Range<u64> = 64 << 10..32 << 20;
 const SLOW_GROWTH_FRACTION: u64 = 16;
 
-/// The preparer is woken whenever the log passes a multiple of this, and works in such steps.
+/// The preparer and the write-behind thread are woken whenever the log passes a multiple of this.
+/// The preparer works in such steps.
 const PREPARE_STEP: u64 = 2 << 20;
 
 /// How far the preparer stays ahead of the writers.
@@ -114,9 +114,7 @@ impl Log {
     pub(super) fn note_written(&self, range: &Range<u64>) {
         if range.start / PREPARE_STEP != range.end / PREPARE_STEP {
             self.tail.wake_preparer.raise();
-            if range.start / WRITE_BEHIND_STEP != range.end / WRITE_BEHIND_STEP {
-                self.tail.wake_write_behind.raise();
-            }
+            self.tail.wake_write_behind.raise();
         }
     }
 

@@ -6,7 +6,7 @@
 use super::Log;
 
 /// A multiple of the largest folio, so that none is written twice.
-pub(super) const WRITE_BEHIND_STEP: u64 = 8 << 20;
+const WRITE_BEHIND_STEP: u64 = 8 << 20;
 
 impl Log {
     /// Starts writing out what is complete from `position` on, and returns how far it got.
@@ -30,5 +30,47 @@ impl Log {
             position = to;
         }
         position
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::Options;
+    use crate::fs::Dir;
+    use crate::log::{Purpose, Record, RecordKind};
+    use crate::table::Context;
+
+    #[test]
+    fn it_takes_whole_steps_behind_the_watermark_and_changes_no_byte() {
+        const MIB: u64 = 1 << 20;
+        let temp = crate::base::testing::temp_dir();
+        let options = Options { segment_size: 12 * MIB, ..Options::default() };
+        let context = Context::open(&Dir::at(temp.path()).unwrap(), options, 7, 0, 0).unwrap();
+        let log = &context.log;
+        let value_of = |number: usize| vec![number as u8 | 1; 100_000];
+        let mut locations = Vec::new();
+        let mut write_up_to = |position| {
+            while log.publication.published() < position {
+                let value = value_of(locations.len());
+                let record = Record::new(RecordKind::Put, 0, b"key", &value);
+                let len = record.encoded_len();
+                let mut reservation = log.reserve(len as u64, Purpose::Store).unwrap();
+                locations.push(reservation.append(&record, len));
+                reservation.publish(1).unwrap();
+            }
+            log.prepare_ahead();
+        };
+        // Only a log that is written through maps is ever in bulk.
+        let if_mapped = |position| if log.maps_writes { position } else { 0 };
+
+        write_up_to(7 * MIB);
+        assert_eq!(log.write_behind(0), 0);
+        write_up_to(9 * MIB);
+        assert_eq!(log.write_behind(0), if_mapped(8 * MIB));
+        write_up_to(21 * MIB);
+        assert_eq!(log.write_behind(if_mapped(8 * MIB)), if_mapped(20 * MIB));
+        for (number, &location) in locations.iter().enumerate() {
+            assert!(*log.read_value(location).unwrap() == *value_of(number), "record {number}");
+        }
     }
 }

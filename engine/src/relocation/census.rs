@@ -8,9 +8,9 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use crate::Result;
-use crate::control::{Store, View};
 use crate::log::{COLD_START, ColdWriter, SEGMENT_HEADER_LEN, retained_from};
 use crate::run::Run;
+use crate::store::{Store, View};
 use crate::table::{Context, horizon};
 
 /// A segment, by its start, or an index file, by its number.

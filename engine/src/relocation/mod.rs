@@ -28,8 +28,8 @@ use self::reclaim::{Goal, Reclaimer};
 use self::schedule::Schedule;
 use crate::Result;
 use crate::base::Signal;
-use crate::control::Store;
 use crate::log::ColdWriter;
+use crate::store::Store;
 use crate::table::Table;
 
 /// The share of garbage that compacting a whole column family leaves. Going lower would mean
@@ -73,6 +73,35 @@ impl Relocator {
         let outcome = outcome?;
         schedule.record(store, &outcome, pacer.is_interrupted());
         Ok(has_more)
+    }
+
+    /// Tries a write again for as long as it is refused for want of space and more can be given back.
+    /// It waits for the step under way, which has borrowed room for its copies, and keeps the next
+    /// from starting.
+    #[cold]
+    pub(crate) fn make_room_for<T>(
+        &self,
+        store: &Store,
+        write: impl Fn() -> Result<T>,
+    ) -> Result<T> {
+        let mut reclaimer = Reclaimer {
+            store,
+            cold: &mut self.cold.lock(),
+            pacer: &mut Pacer::unpaced(&store.context),
+        };
+        let mut has_more = true;
+        loop {
+            store.wait_for_deletions();
+            match write() {
+                Err(error) if error.is_shortage() && has_more => {}
+                written => return written,
+            }
+            flush_if_there_is_room(store)?;
+            has_more = match reclaimer.step(&Goal::thorough(COMPACTED_SHARE)) {
+                Err(error) if error.is_shortage() => false,
+                outcome => outcome?.has_more,
+            };
+        }
     }
 
     /// Moves what is alive out of these segments, which must be sealed and flushed, and deletes them.
@@ -123,7 +152,7 @@ impl Relocator {
             let outcome = reclaimer.step(&goal)?;
             to_free = to_free.saturating_sub(outcome.freed_bytes);
             if !outcome.has_more || to_free == 0 {
-                return store.commit(&[]);
+                return store.commit(&[]).inspect(|()| store.wait_for_deletions());
             }
             goal.seals_above = None;
         }

@@ -10,8 +10,8 @@ use std::time::{Duration, Instant};
 
 use super::census::Usage;
 use super::pace::Pacer;
-use crate::control::Store;
 use crate::log::{Chunk, ColdWriter, Location, Record, RecordKind, SEGMENT_HEADER_LEN, Scanner};
+use crate::store::Store;
 use crate::table::Mover;
 use crate::{RelocationStrategy, Result};
 

@@ -8,9 +8,9 @@ use super::census::{Census, Usage, choose_victims};
 use super::mover::SegmentMover;
 use super::pace::Pacer;
 use crate::Result;
-use crate::control::Store;
 use crate::log::ColdWriter;
 use crate::run::Run;
+use crate::store::Store;
 use crate::table::{Cell, MAX_GARBAGE_SHARE, Table};
 
 /// A step copies at most this fraction of the live data, which bounds the free space that it needs,

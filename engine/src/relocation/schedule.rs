@@ -4,8 +4,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
 use super::reclaim::{Goal, Outcome};
-use crate::control::Store;
 use crate::log::retained_from;
+use crate::store::Store;
 use crate::table::horizon;
 
 /// Once collection has started it goes down to this fraction of the allowed share, so that one pass

@@ -9,8 +9,8 @@ use std::time::{Duration, Instant};
 
 use super::pace::Pacer;
 use crate::base::{Bounds, Direction, Gap, Signal};
-use crate::control::Store;
 use crate::log::{Purpose, Record, RecordKind};
+use crate::store::Store;
 use crate::table::{Interest, Registration, Rows, Table};
 use crate::{Decision, Error, FamilyId, MAX_VALUE_LEN, Result, Sweep};
 

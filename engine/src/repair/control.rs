@@ -4,9 +4,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::Loss;
 use crate::base::codec::Reader;
-use crate::control::{Contents, ControlState, FamilyImage, first_state};
+use crate::control::{Contents, ControlState, FamilyImage};
 use crate::fs::{Dir, FileName};
 use crate::log::{Record, RecordKind, Stretch, salvage_header, salvage_segment};
+use crate::store::first_state;
 use crate::table::{CellImage, Context, PREPARED_FAMILY, PREPARED_FAMILY_NAME};
 use crate::{Error, Options, Result};
 

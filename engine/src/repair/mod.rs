@@ -19,9 +19,10 @@ use std::sync::Arc;
 use self::control::salvage_control;
 use self::survey::Survey;
 use crate::base::Health;
-use crate::control::{ControlFile, FamilyImage, Store, Wanted, inspect};
+use crate::control::{ControlFile, FamilyImage, inspect};
 use crate::fs::{Dir, FileName};
 use crate::relocation::Relocator;
+use crate::store::{Store, Wanted};
 use crate::table::Context;
 use crate::{Comparator, Error, FamilyOptions, Options, Result};
 

@@ -15,12 +15,13 @@ use std::sync::Arc;
 use super::Loss;
 use super::history::place_of;
 use super::hole::Hole;
-use super::survey::{Survey, cells_of, fault_in_value};
+use super::survey::{Survey, fault_in_value};
 use crate::base::Bounds;
-use crate::control::{ControlState, FamilyImage, Wanted, options_for};
+use crate::control::{ControlState, FamilyImage};
 use crate::fs::FileName;
 use crate::log::{COLD_START, Location, Record, RecordKind, Stretch, salvage_segment};
 use crate::run::{HeldItem, Item, Kind, Place, Remains, RunInfo, Tombstone};
+use crate::store::{Wanted, options_for};
 use crate::table::{Catalog, CellImage, Context, Table, flush_largest, serve_requests};
 use crate::{Error, FamilyId, Result};
 
@@ -141,7 +142,9 @@ impl<'a> Family<'a> {
             options,
             image.cells.values().map(kept).collect(),
         )?;
-        let cells = cells_of(image, &table.order).into_iter().filter(|(cell, _)| is_damaged(cell));
+        let cells = CellImage::in_order(image.cells.values(), &table.order)
+            .into_iter()
+            .filter(|(cell, _)| is_damaged(cell));
         let wounds = cells
             .map(|(cell, keys)| Wound { cell, keys, holes: Vec::new(), extents: Vec::new() })
             .collect();

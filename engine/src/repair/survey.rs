@@ -8,10 +8,11 @@ use super::CheckReport;
 use super::control::Salvaged;
 use super::history::History;
 use crate::base::{Bounds, KeyOrder};
-use crate::control::{FamilyImage, Wanted, options_for};
+
 use crate::fs::FileName;
 use crate::log::Log;
 use crate::run::{HeldItem, Item, Remains, RunInfo};
+use crate::store::{Wanted, options_for};
 use crate::table::{CellImage, Context};
 use crate::{Comparator, Error, FamilyId, Result};
 
@@ -38,21 +39,6 @@ impl Comparator for Unknown {
     }
 }
 
-/// A family's cells in key order, with their bounds.
-pub(super) fn cells_of<'a>(
-    family: &'a FamilyImage,
-    order: &KeyOrder,
-) -> Vec<(&'a CellImage, Bounds)> {
-    let mut cells: Vec<_> = family.cells.values().collect();
-    cells.sort_by(|a, b| order.cmp_lower(a.lower.as_deref(), b.lower.as_deref()));
-    let uppers = cells.iter().skip(1).map(|next| next.lower.clone()).chain([None]);
-    cells
-        .iter()
-        .zip(uppers)
-        .map(|(&cell, upper)| (cell, Bounds { lower: cell.lower.clone(), upper }))
-        .collect()
-}
-
 impl Survey {
     pub(super) fn take(context: &Context, found: &Salvaged, wanted: &Wanted) -> Result<Self> {
         let state = &found.state;
@@ -68,7 +54,7 @@ impl Survey {
                 options_for(wanted, &family.name).and_then(|options| options.comparator.clone());
             let is_ordered = given.is_some() || family.comparator.is_none();
             let order = KeyOrder(if is_ordered { given } else { Some(Arc::new(Unknown)) });
-            for (cell, keys) in cells_of(family, &order) {
+            for (cell, keys) in CellImage::in_order(family.cells.values(), &order) {
                 for info in &cell.runs {
                     let mut remains = Remains::of(context.log.dir(), info, &order)?;
                     let run = Run { log: &context.log, family: id, info, remains: &remains };

@@ -3,7 +3,7 @@ use std::sync::Arc;
 use super::knots::{REACH, Spot};
 use super::*;
 use crate::Options;
-use crate::base::test_rng;
+use crate::base::testing::test_rng;
 use crate::fs::{Dir, FileName};
 use crate::table::Context;
 

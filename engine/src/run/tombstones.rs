@@ -220,7 +220,7 @@ mod tests {
 
     #[test]
     fn the_tree_finds_exactly_the_tombstones_over_a_key() {
-        let mut rng = crate::base::test_rng();
+        let mut rng = crate::base::testing::test_rng();
         let order = KeyOrder::default();
         let mut set = Tombstones::default();
         for version in 1..300 {

@@ -62,6 +62,21 @@ pub(crate) struct CellImage {
     pub runs: Vec<RunInfo>,
 }
 
+impl CellImage {
+    /// A family's cells in key order, each with its bounds.
+    pub(crate) fn in_order<'a>(
+        cells: impl IntoIterator<Item = &'a Self>,
+        order: &KeyOrder,
+    ) -> Vec<(&'a Self, Bounds)> {
+        let mut cells = Vec::from_iter(cells);
+        cells.sort_by(|a, b| order.cmp_lower(a.lower.as_deref(), b.lower.as_deref()));
+        let uppers = cells.iter().skip(1).map(|next| next.lower.clone()).chain([None]);
+        let with_bounds =
+            |(&cell, upper): (&&'a Self, _)| (cell, Bounds { lower: cell.lower.clone(), upper });
+        cells.iter().zip(uppers).map(with_bounds).collect()
+    }
+}
+
 /// Where a cell's entries are. Writing to a cell never loads it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Residency {

@@ -1,6 +1,7 @@
 //! Whether a key has been written since some moment, which is what a transaction must know.
 
 use super::Table;
+use super::dirty::Search;
 use crate::Result;
 use crate::base::{Direction, Gap};
 use crate::run::{Item, KeyHash, Tombstones};
@@ -21,7 +22,8 @@ impl Table {
 
     /// The version below which writes from `since` on have replaced or deleted the key, or 0.
     fn changed_below(&self, key: &[u8], since: u64) -> Result<u64> {
-        self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |_, state| {
+        let search = Search::for_one_key(&self.order);
+        self.read_cell(Gap::Before(key), Direction::Forward, search, |_, state| {
             let now = self.context.log.publication.published();
             let by_tombstones = |tombstones: &Tombstones| {
                 let mut below = 0;

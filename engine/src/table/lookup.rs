@@ -1,9 +1,10 @@
 //! Point reads.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use super::dirty::DirtyBuffer;
-use super::{Cell, Table};
+use super::dirty::{DirtyBuffer, Search};
+use super::{Cell, Request, Table, policy};
 use crate::base::{Count, Direction, Gap, Prefetches};
 use crate::fs::Value;
 use crate::log::Log;
@@ -82,7 +83,8 @@ impl Table {
     /// The key's chain as of `at`, which the caller must have registered, or else as of now.
     pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
         let hash = KeyHash::of(key);
-        self.read_cell(Gap::Before(key), Direction::Forward, self.point_search(), |cell, state| {
+        let search = Search::for_one_key(&self.order);
+        self.read_cell(Gap::Before(key), Direction::Forward, search, |cell, state| {
             let mut descent = Descent { at, ..Descent::default() };
             let (mut is_loaded, mut prefetches) = (true, Prefetches::default());
             state.runs.iter().for_each(|run| is_loaded &= run.prefetch(key, hash, &mut prefetches));
@@ -172,11 +174,9 @@ impl Table {
     /// That bounds the cost of garbage to twice the least possible, whatever the workload.
     #[inline]
     pub(super) fn note_waste(&self, cell: &Arc<Cell>, steps: u64) {
-        use std::sync::atomic::Ordering::Relaxed;
-        if steps > 0
-            && super::policy::merge_pays(cell, cell.wasted_steps.fetch_add(steps, Relaxed), steps)
+        if steps > 0 && policy::merge_pays(cell, cell.wasted_steps.fetch_add(steps, Relaxed), steps)
         {
-            self.request(cell, super::Request::Merge);
+            self.request(cell, Request::Merge);
         }
     }
 

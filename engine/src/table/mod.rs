@@ -79,13 +79,11 @@ impl Table {
         if cells.is_empty() {
             cells.push(CellImage::default());
         }
-        cells.sort_by(|a, b| order.cmp_lower(a.lower.as_deref(), b.lower.as_deref()));
-        let uppers = cells.iter().skip(1).map(|next| next.lower.clone()).chain([None]);
-        let opened = cells.iter().zip(uppers).map(|(image, upper)| {
+        let opened = CellImage::in_order(&cells, &order).into_iter().map(|(image, keys)| {
             let runs = image.runs.iter().map(|&info| context.index.existing_run(info, &order));
             let active = DirtyBuffer::new(&context.budget);
             let state = CellState::new(active, runs.collect::<Result<_>>()?, image.replay_from);
-            Ok(Cell::new(Bounds { lower: image.lower.clone(), upper }, state))
+            Ok(Cell::new(keys, state))
         });
         let directory = Directory::new(&order, opened.collect::<Result<_>>()?);
         let index_bytes = cells.iter().flat_map(|cell| &cell.runs).map(|run| run.len()).sum();
@@ -215,12 +213,6 @@ impl Table {
             }
             return after(cell);
         }
-    }
-
-    /// How one key is found in its dirty buffers.
-    #[inline]
-    fn point_search(&self) -> Search {
-        Search::for_one_key(&self.order)
     }
 
     /// Hands `read` the cell that a scan from `gap` meets first, locked and ready to be searched.

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 /// How a key is locked. To an optimistic transaction both are the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
 pub enum LockMode {
     /// Others may hold a shared lock too. Nobody may write the key.
     Shared,

@@ -68,9 +68,13 @@ fn survive_a_full_disk(disk: &Path, max_mapped_bytes: u64) {
     assert!(more > stored + 5000);
 
     // A database that has filled the disk by itself can still delete, and move the survivors.
-    (0..more)
-        .filter(|number| number % 4 > 0)
-        .for_each(|number| database.delete(&family, &number.to_be_bytes()).unwrap());
+    // The pauses let relocation start meanwhile, and borrow the room that deletes need.
+    for number in (0..more).filter(|number| number % 4 > 0) {
+        database.delete(&family, &number.to_be_bytes()).unwrap();
+        if number % 64 == 1 {
+            std::thread::sleep(Duration::from_millis(1));
+        }
+    }
     eventually("the space is back", || support::disk_bytes(dir) < more * 1000 / 2);
     put(&database, &family, 1 << 40).unwrap();
     database.close().unwrap();

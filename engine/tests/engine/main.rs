@@ -10,6 +10,7 @@ mod filters;
 #[cfg(target_os = "linux")]
 mod full_disk;
 mod kill;
+mod layers;
 mod limits;
 mod metrics;
 mod model;

@@ -91,6 +91,7 @@ impl Cursor {
     }
 
     /// Whether nothing has been written to the database since the moment that it sees.
+    #[doc(hidden)]
     pub fn is_current(&self) -> bool {
         self.stored.is_current()
     }

@@ -12,7 +12,8 @@ use shuttle::scheduler::{PctScheduler, RandomScheduler};
 use shuttle::{Config, Runner, thread};
 
 use self::protocol::{Publication, Watermark};
-use crate::base::{Health, test_rng};
+use crate::base::Health;
+use crate::base::testing::test_rng;
 use crate::fuzz::rounds;
 use crate::{Error, Result};
 

@@ -4,7 +4,8 @@ use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use super::*;
 use crate::Comparator;
-use crate::base::{Bounds, Direction, Gap, test_rng};
+use crate::base::testing::test_rng;
+use crate::base::{Bounds, Direction, Gap};
 use crate::run::Place;
 
 struct Caseless;

@@ -8,12 +8,12 @@ use std::sync::Arc;
 
 use parking_lot::Mutex;
 
-use super::directory::read_existing;
 use super::open::{check_comparator, check_names, open_tables};
 use super::replay::replay;
 use super::throttle::COMMITS_PER_LIMIT;
-use super::{Contents, ControlState, Image, Wanted, options_for};
+use super::{Image, Wanted, options_for};
 use crate::base::KeyOrder;
+use crate::control::{Contents, ControlState, read_existing};
 use crate::fs::{Dir, Pin};
 use crate::log::COLD_START;
 use crate::run::Run;

@@ -4,7 +4,7 @@
 //! control file cites is changed, so a crash during recovery only repeats it.
 
 use super::replay::{Replayed, replay};
-use super::state::ControlState;
+use crate::control::ControlState;
 use crate::fs::FileName;
 use crate::log::COLD_START;
 use crate::table::{Catalog, Context, flush_largest, serve_requests};
@@ -50,7 +50,7 @@ fn relieve_memory(context: &Context, catalog: &Catalog) -> Result<()> {
 fn cut(context: &Context, state: &ControlState, replayed: &Replayed) -> Result<Vec<FileName>> {
     let (log, dir, marks) = (&context.log, context.log.dir(), state.marks);
     let synced = marks.synced.position.max(log.synced());
-    let mut dropped = Vec::new();
+    let (mut forgotten, mut dropped) = (Vec::new(), Vec::new());
     for (start, stored) in log.segments.list().clone().iter() {
         let name = FileName::Segment(start);
         let len = replayed.segments.get(&start).copied();
@@ -65,7 +65,7 @@ fn cut(context: &Context, state: &ControlState, replayed: &Replayed) -> Result<V
                 log.segments.insert(start, &context.pool.existing(name)?);
             }
             None => {
-                log.segments.remove(&[start]);
+                forgotten.push(start);
                 // A reader may still use one that was ever cited. The others' names may be needed.
                 let cited_below =
                     if start < COLD_START { marks.synced.position } else { marks.cold_unused_from };
@@ -73,5 +73,6 @@ fn cut(context: &Context, state: &ControlState, replayed: &Replayed) -> Result<V
             }
         }
     }
+    log.segments.remove(&forgotten);
     Ok(dropped)
 }

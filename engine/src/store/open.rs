@@ -4,15 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 
-use super::directory::inspect;
 use super::families::{check_name, log_creation};
-use super::file::ControlFile;
 use super::recovery::recover;
-use super::state::{ControlState, FamilyImage};
 use super::{Control, Store};
 use crate::base::{Health, KeyOrder, Signal, fresh_salt};
+use crate::control::{ControlFile, ControlState, FamilyImage, inspect};
 use crate::fs::{Dir, DirLock, FileName, Remover};
 use crate::table::{Catalog, CellImage, Context, Table};
 use crate::{DEFAULT_FAMILY, Error, FamilyId, FamilyOptions, Options, Result};
@@ -57,10 +55,7 @@ impl Store {
         let catalog = open_tables(&context, state, &wanted, |_| true)?;
         let dropped = recover(&context, &catalog, state)?;
         let unused = context.index.take_unused(&state.index_files());
-        match remover.remove(dropped.into_iter().chain(unused)) {
-            Err(error) if error.is_shortage() => {}
-            removed => removed?,
-        }
+        remover.condemn(dropped.into_iter().chain(unused));
         dir.remove(FileName::NextControl)?;
 
         let missing: Wanted =
@@ -71,9 +66,14 @@ impl Store {
             commit_wanted: Signal::default(),
             debt: Default::default(),
             control: Mutex::new(Control { file, remover, next_family: marks.next_family }),
+            deleting: RwLock::default(),
             replay_from: AtomicU64::new(marks.replay_from),
             committed_at: AtomicU64::new(marks.synced.position),
         };
+        match store.remove_released() {
+            Err(error) if error.is_shortage() => {}
+            removed => removed?,
+        }
         // So that repair could learn the default family's order too from the log.
         if let Some(default) = store.catalog.live().get(0)
             && !default.order.is_bytewise()

@@ -4,9 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::ControlState;
-use super::file::encode_whole;
 use crate::Result;
+use crate::control::{ControlState, encode_whole};
 use crate::fs::{Dir, File, FileName, Pin, Staging};
 use crate::log::COLD_START;
 use crate::table::Context;

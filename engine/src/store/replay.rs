@@ -11,8 +11,8 @@ use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 
-use super::state::ControlState;
 use crate::base::cores;
+use crate::control::ControlState;
 use crate::fs::{StoredFile, or_if_missing};
 use crate::log::{COLD_START, Chunk, Record, RecordKind, SEGMENT_HEADER_LEN, Scanner, Watermark};
 use crate::table::{Catalog, Context};

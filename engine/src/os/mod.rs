@@ -1,0 +1,17 @@
+//! The calls that not every Unix has. Without them the engine keeps every promise, and is slower.
+//!
+//! `RUSTFLAGS="--cfg tidewal_portable"` builds the portable ones on Linux too, to test them.
+
+#[cfg(not(unix))]
+compile_error!("Tidewal runs on Linux and macOS; on Windows, use WSL");
+#[cfg(not(target_pointer_width = "64"))]
+compile_error!("Tidewal needs a 64-bit target");
+
+#[cfg(all(target_os = "linux", not(tidewal_portable)))]
+#[path = "linux.rs"]
+mod calls;
+#[cfg(not(all(target_os = "linux", not(tidewal_portable))))]
+#[path = "portable.rs"]
+mod calls;
+
+pub(crate) use calls::*;
