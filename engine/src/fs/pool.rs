@@ -114,11 +114,18 @@ impl FilePool {
         self.maps.lock().bytes
     }
 
-    /// Makes no more maps. Once the lock is released a name may be another, shorter file's, and
-    /// only `pread` can find that out safely.
+    /// Lets go of every map and descriptor, with which a handle that outlives the database would keep
+    /// the space of files that a later opener deletes. Makes no more maps: once the lock is released a
+    /// name may be another, shorter file's, and only `pread` can find that out safely.
     pub(crate) fn close(&self) {
-        let _maps = self.maps.lock();
-        self.is_closed.store(true, Relaxed);
+        let mapped = {
+            let mut maps = self.maps.lock();
+            self.is_closed.store(true, Relaxed);
+            std::mem::take(&mut *maps)
+        };
+        let files = mapped.by_rank.into_values().filter_map(|(file, _)| file.upgrade());
+        files.for_each(|file| file.map.store(None));
+        self.descriptors.lock().clear();
     }
 
     /// Maps `file` if that displaces only files of a lower rank.

@@ -120,6 +120,10 @@ impl IndexStore {
         self.files.lock().open.take_if(|open| open.number == number);
     }
 
+    pub(crate) fn close(&self) {
+        self.files.lock().open = None;
+    }
+
     pub(crate) fn next_number(&self) -> u64 {
         self.files.lock().next_number
     }

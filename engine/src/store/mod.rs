@@ -171,8 +171,15 @@ impl Store {
 
     /// Leaves a database that opens with nothing to replay. No other thread may be using it.
     pub(crate) fn close(&self) -> Result<()> {
-        let Context { log, health, pool, .. } = &*self.context;
+        let Context { index, pool, .. } = &*self.context;
+        let closed = self.commit_everything();
+        index.close();
         pool.close();
+        closed
+    }
+
+    fn commit_everything(&self) -> Result<()> {
+        let Context { log, health, .. } = &*self.context;
         health.check().inspect_err(|_| drop(log.sync_through(log.publication.published())))?;
         log.close()?;
         flush_below(&self.catalog.live().0, log.publication.published())?;

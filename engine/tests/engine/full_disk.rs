@@ -68,7 +68,8 @@ fn survive_a_full_disk(disk: &Path, max_mapped_bytes: u64) {
     assert!(more > stored + 5000);
 
     // A database that has filled the disk by itself can still delete, and move the survivors.
-    // The pauses let relocation start meanwhile, and borrow the room that deletes need.
+    // The pauses let relocation run meanwhile. The first opening's `family` is still alive, and must
+    // not keep the space of what relocation deletes.
     for number in (0..more).filter(|number| number % 4 > 0) {
         database.delete(&family, &number.to_be_bytes()).unwrap();
         if number % 64 == 1 {
@@ -85,12 +86,30 @@ fn survive_a_full_disk(disk: &Path, max_mapped_bytes: u64) {
     Database::destroy(dir).unwrap();
 }
 
+/// No relocation runs in the background here, so the delete that finds no room must make it.
+fn delete_with_too_little_room(disk: &Path) {
+    let (dir, neighbour) = (&disk.join("db"), &disk.join("neighbour"));
+    let mut options = support::options();
+    options.segment_size = 512 << 10;
+    options.relocation.automatic = false;
+    let (database, family) = open(dir, options);
+    let stored = fill(&database, &family, 0);
+    let delete = |number: u64| database.delete(&family, &number.to_be_bytes()).unwrap();
+    (0..stored / 2).for_each(delete);
+
+    // Of the 4 MiB that were left, deletes may not touch the last two.
+    std::fs::write(neighbour, vec![1; 2 << 20]).unwrap();
+    (stored / 2..stored - 100).for_each(delete);
+    put(&database, &family, stored).unwrap();
+    assert_holds(&database, &family, stored - 100..=stored);
+}
+
 /// Runs `test` again where `mount`, a shell command, has put a file system on `$0`.
 fn on_small_disk(test: &str, unshare: &[&str], mount: &str) {
     if let Some(disk) = std::env::var_os(MOUNT_POINT) {
-        return [u64::MAX, 0]
-            .into_iter()
-            .for_each(|mapped| survive_a_full_disk(Path::new(&disk), mapped));
+        let disk = Path::new(&disk);
+        [u64::MAX, 0].into_iter().for_each(|mapped| survive_a_full_disk(disk, mapped));
+        return delete_with_too_little_room(disk);
     }
     let dir = tempfile::tempdir().unwrap();
     let disk = dir.path().join("disk");

@@ -156,3 +156,30 @@ fn a_cell_loads_when_hot_and_unloads_under_pressure() {
         assert!(stats.loaded_cells < stats.cells / 2 && stats.cached_bytes <= 1 << 20, "{stats:?}");
     }
 }
+
+/// They would keep the space of the files that the next opener deletes.
+#[cfg(target_os = "linux")]
+#[test]
+fn handles_that_outlive_their_database_keep_none_of_its_data_files_open() {
+    let dir = tempfile::tempdir().unwrap();
+    let open_data_files = || {
+        let descriptors = std::fs::read_dir("/proc/self/fd").unwrap();
+        let opened = descriptors.filter_map(|fd| fd.ok()?.path().read_link().ok());
+        let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
+        let names =
+            opened.map(|path| path.display().to_string()).chain(maps.lines().map(Into::into));
+        let is_data = |name: &String| name.ends_with(".seg") || name.ends_with(".idx");
+        names.filter(|name| name.contains(dir.path().to_str().unwrap())).filter(is_data).count()
+    };
+    let (database, family) = open(dir.path(), support::manual_options());
+    let rows = support::write_version(&database, &family, 1);
+    database.flush().unwrap();
+    assert_eq!(scan(&database, &family), rows);
+    let mut cursor = database.cursor(&family, Default::default(), None);
+    assert!(open_data_files() > 5);
+
+    database.close().unwrap();
+    assert_eq!(open_data_files(), 0);
+    cursor.seek_first().unwrap();
+    assert_eq!(*cursor.value().unwrap().unwrap(), *rows[0].1);
+}
