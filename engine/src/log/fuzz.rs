@@ -14,7 +14,7 @@ use crate::fs::{Dir, FileName, FilePool};
 use crate::fuzz::{
     DATABASE_ID, Flags, SEPARATOR, some_bytes, take_part, unless_damaged, write_file,
 };
-use crate::{Options, Result};
+use crate::{Error, Options, Result};
 
 const MAPPED: u8 = 0;
 const SMALL_CHUNKS: u8 = 1;
@@ -110,7 +110,10 @@ pub(crate) fn decode(input: &[u8], dir: &Dir) -> bool {
 /// Where the chunks end, if the header and all their records are valid.
 fn scan(log: &Log, segment: &[u8], chunk_size: usize) -> Result<Option<u64>> {
     let mut scanner = Scanner::new(log, 0, 0)?;
-    let mut is_valid = scanner.header(log)?.is_some();
+    let mut is_valid = match scanner.header(log) {
+        Err(Error::UnsupportedFormat { .. }) => false,
+        header => header?.is_some(),
+    };
     let mut end = SEGMENT_HEADER_LEN;
     while let Some(chunk) = scanner.next_chunk(chunk_size)? {
         assert!(chunk.position == end && chunk.end() > end, "a scan must move on without gaps");
