@@ -3,16 +3,14 @@
 TOOLS := scripts/install-tools.sh
 WITH_ROCKSDB := scripts/with-rocksdb.sh
 CONFORMANCE := cargo run --quiet -p tidewal-conformance --
-
-# The benchmark reads /proc, and so compiles only for Linux.
-IS_LINUX := $(filter Linux,$(shell uname -s))
-WORKSPACE := --workspace $(if $(IS_LINUX),,--exclude tidewal-bench)
+# Takes, on Linux, the paths that other systems take.
+PORTABLE := env RUSTFLAGS="--cfg tidewal_portable" CARGO_TARGET_DIR=$(or $(CARGO_TARGET_DIR),target)/portable
 
 .PHONY: test lint platforms packages conformance compare bench soak install linux
 # Targets share one RocksDB build and one package manager.
 .NOTPARALLEL:
 
-# Every test, with the drop-in API in both of its thread modes.
+# Every test, with the drop-in API in both of its thread modes, and the portable paths.
 test: linux
 	$(TOOLS) rocksdb-tools
 	$(WITH_ROCKSDB) cargo test --workspace
@@ -21,6 +19,8 @@ test: linux
 		$(WITH_ROCKSDB) cargo test --workspace --test engine -- --ignored full_disk::tmpfs && \
 		$(WITH_ROCKSDB) cargo test --workspace --test migration -- --ignored mounts::; \
 	else echo "NOT RUN: the full-disk tests, since this machine allows no private mount."; fi
+	$(PORTABLE) cargo test -p tidewal-engine
+	$(WITH_ROCKSDB) $(PORTABLE) cargo test -p tidewal-migrate --test migration -- mistakes:: interruption::
 	cd fuzz && cargo test
 
 # Formatting, Clippy, rustdoc, the scripts and the dependencies' licences.
@@ -28,10 +28,11 @@ lint: export RUSTDOCFLAGS := -D warnings
 lint:
 	$(TOOLS) shellcheck rustfmt clippy
 	cargo fmt --all --check
-	$(WITH_ROCKSDB) cargo clippy $(WORKSPACE) --all-targets -- -D warnings
+	$(WITH_ROCKSDB) cargo clippy --workspace --all-targets -- -D warnings
+	$(WITH_ROCKSDB) cargo clippy --workspace --all-targets -- -D warnings --cfg tidewal_portable
 	cargo clippy -p tidewal-compat --all-targets --all-features -- -D warnings
 	cd fuzz && cargo fmt --check && cargo clippy --all-targets -- -D warnings
-	$(WITH_ROCKSDB) cargo doc $(WORKSPACE) --no-deps --features tidewal-compat/prometheus
+	$(WITH_ROCKSDB) cargo doc --workspace --no-deps --features tidewal-compat/prometheus
 	cargo doc -p tidewal-engine -p tidewal-compat --no-deps
 	scripts/lint-shims.sh
 	shellcheck .ci/run scripts/*.sh
@@ -60,7 +61,7 @@ compare: linux
 	$(WITH_ROCKSDB) scripts/compare.sh
 
 # The A/B benchmark. `make bench ARGS=--help` lists its options.
-bench: linux
+bench:
 	$(WITH_ROCKSDB) cargo run --release -p tidewal-bench -- $(ARGS)
 
 # Every randomised test with fresh seeds, and the fuzzers. `make soak MINUTES=600` runs all night.
@@ -72,5 +73,6 @@ soak: linux
 install:
 	$(WITH_ROCKSDB) cargo install --locked --path migrate
 
+# For the targets that need Debian's db_bench, or mounts of their own.
 linux:
-	$(if $(IS_LINUX),@:,$(error This target needs Linux. `cargo test` tests the libraries here))
+	@[ "$$(uname -s)" = Linux ] || { echo "This needs Linux. 'cargo test' runs here." >&2; exit 1; }
