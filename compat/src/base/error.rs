@@ -135,7 +135,7 @@ impl Error {
                 IOError,
                 format!("While lock file: {}: Resource temporarily unavailable", path.display()),
             ),
-            Engine::ForeignDirectory { path, file } => (
+            Engine::ForeignDirectory { path, file, .. } => (
                 InvalidArgument,
                 format!(
                     "{} holds a RocksDB database (it has the file {file}), which Tidewal has left \
