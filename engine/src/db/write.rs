@@ -137,9 +137,10 @@ impl Database {
         let tables = store.catalog.live();
         let (table, compressed) = admit(&tables, &record)?;
         let given = (record.key.len() + record.value.len()) as u64;
-        store.throttle(1, given)?;
         let record = record.stored_as(compressed.as_deref());
-        self.with_room(record.purpose(), || table.write(&record))?;
+        self.with_room(record.purpose(), || {
+            store.throttle(1, given).and_then(|()| table.write(&record))
+        })?;
         store.context.meter.add(Count::BytesGiven, given);
         Ok(())
     }
@@ -164,7 +165,7 @@ impl Database {
             compressed_values.extend(compressed.map(|value| (count, value)));
             count += 1;
         }
-        store.throttle(count, body_len)?;
+        self.with_room(purpose, || store.throttle(count, body_len))?;
         store.context.health.check()?;
         // Beforehand too, so that a refusal seldom costs space and the check in turn is quick.
         condition.map_or(Ok(()), |condition| condition())?;

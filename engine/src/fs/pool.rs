@@ -264,7 +264,8 @@ impl StoredFile {
         let file = Arc::new(self.pool.dir.open(self.name)?);
         file.expect_random_reads();
         // Bound to a name so that it is closed after the lock is released.
-        let _evicted = self.pool.descriptors.lock().push(self.rank, file.clone());
+        let _evicted = (!self.pool.is_closed.load(Relaxed))
+            .then(|| self.pool.descriptors.lock().push(self.rank, file.clone()));
         Ok(file)
     }
 }

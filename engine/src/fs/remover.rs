@@ -59,6 +59,11 @@ impl Remover {
         self.fresh.extend(dead);
     }
 
+    /// Whether there is a hold, or a reader kept some file at the last look.
+    pub(crate) fn is_held_up(&self) -> bool {
+        Arc::strong_count(&self.holds) > 1 || !self.waiting.is_empty()
+    }
+
     /// The condemned files that no reader holds, or ever will. The caller deletes them, or else
     /// condemns them again.
     pub(crate) fn take_released(&mut self) -> Result<BTreeSet<FileName>> {

@@ -36,6 +36,11 @@ impl Unsynced {
         if too_many { self.sync() } else { Ok(()) }
     }
 
+    /// Closes the files without syncing them. No commit may follow.
+    pub(crate) fn let_go(&self) {
+        self.files.lock().clear();
+    }
+
     /// Makes durable every write that has returned, and the names of the files.
     pub(crate) fn sync(&self) -> Result<()> {
         let _syncing = self.syncing.lock();

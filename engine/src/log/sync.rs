@@ -102,6 +102,10 @@ impl Durability {
         end
     }
 
+    pub(super) fn let_go(&self) {
+        *self.pending.lock() = Pending::default();
+    }
+
     fn pop_sealed_through(&self, position: u64) -> Option<Sealed> {
         let mut pending = self.pending.lock();
         pending.sealed.front().filter(|sealed| sealed.end <= position)?;

@@ -326,4 +326,11 @@ impl Log {
         self.sync_sealed()?;
         self.discard(growth.spare.take())
     }
+
+    /// Closes the segments that a failure has left open. No write or sync may follow.
+    pub(crate) fn let_go(&self) {
+        self.tail.growth.lock().spare = None;
+        self.tail.active.store(None);
+        self.durability.let_go();
+    }
 }

@@ -1,4 +1,5 @@
-//! The calls that not every Unix has. Without them the engine keeps every promise, and is slower.
+//! The calls that not every Unix has. Without them the engine is slower, and a disk that another
+//! program fills may fail a write half-way, after which the database must be reopened.
 //!
 //! `RUSTFLAGS="--cfg tidewal_portable"` builds the portable ones on Linux too, to test them.
 

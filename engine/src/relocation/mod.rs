@@ -58,7 +58,7 @@ impl Relocator {
         let mut schedule = self.schedule.lock();
         let Some(round) = schedule.next_round(store) else { return Ok(false) };
         if round.flushes {
-            flush_if_there_is_room(store)?;
+            unless_short(store.flush(0))?;
         }
         let mut pacer = Pacer::background(&store.context, stop)
             .giving_way_to(&self.waiting)
@@ -89,18 +89,22 @@ impl Relocator {
             cold: &mut self.cold.lock(),
             pacer: &mut Pacer::unpaced(&store.context),
         };
-        let mut has_more = true;
+        let free_bytes = || store.context.log.dir().free_bytes();
+        let mut may_gain = true;
         loop {
+            store.context.health.check()?;
+            unless_short(store.remove_released())?;
             store.wait_for_deletions();
             match write() {
-                Err(error) if error.is_shortage() && has_more => {}
+                // While dead files are held, copying would only use up the room that is left.
+                Err(error) if error.is_shortage() && may_gain && !store.keeps_dead_files() => {}
                 written => return written,
             }
-            flush_if_there_is_room(store)?;
-            has_more = match reclaimer.step(&Goal::thorough(COMPACTED_SHARE)) {
-                Err(error) if error.is_shortage() => false,
-                outcome => outcome?.has_more,
-            };
+            let free_before = free_bytes()?;
+            unless_short(store.flush(0))?;
+            let outcome = unless_short(reclaimer.step(&Goal::thorough(COMPACTED_SHARE)))?;
+            // A checkpoint's links keep the blocks of what is deleted.
+            may_gain = outcome.has_more && free_bytes()? > free_before;
         }
     }
 
@@ -160,6 +164,6 @@ impl Relocator {
 }
 
 /// A full disk is the time to go on and delete what is already known to be dead.
-fn flush_if_there_is_room(store: &Store) -> Result<()> {
-    store.flush(0).or_else(|error| if error.is_shortage() { Ok(()) } else { Err(error) })
+fn unless_short<T: Default>(result: Result<T>) -> Result<T> {
+    result.or_else(|error| if error.is_shortage() { Ok(T::default()) } else { Err(error) })
 }

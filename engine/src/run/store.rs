@@ -120,7 +120,8 @@ impl IndexStore {
         self.files.lock().open.take_if(|open| open.number == number);
     }
 
-    pub(crate) fn close(&self) {
+    /// Closes the file that runs are going to.
+    pub(crate) fn let_go(&self) {
         self.files.lock().open = None;
     }
 

@@ -102,16 +102,23 @@ impl Store {
     pub(crate) fn remove_released(&self) -> Result<()> {
         let mut control = self.control.lock();
         let released = control.remover.take_released()?;
-        let deleting = self.deleting.read();
+        if released.is_empty() {
+            return Ok(());
+        }
+        // Not behind a thread that is waiting for earlier deletions, since this holds up commits.
+        let deleting = self.deleting.read_recursive();
         drop(control);
         #[cfg(test)]
-        if !released.is_empty() {
-            fail::fail_point!("deleting");
-        }
+        fail::fail_point!("deleting");
         let dir = self.context.log.dir();
         let removed = released.iter().try_for_each(|&name| dir.remove(name));
         drop(deleting);
         removed.inspect_err(|_| self.control.lock().remover.condemn(released))
+    }
+
+    /// Whether a reader or a hold keeps dead files from being deleted.
+    pub(crate) fn keeps_dead_files(&self) -> bool {
+        self.control.lock().remover.is_held_up()
     }
 
     /// Stops files from being deleted until the result is dropped.
@@ -171,9 +178,12 @@ impl Store {
 
     /// Leaves a database that opens with nothing to replay. No other thread may be using it.
     pub(crate) fn close(&self) -> Result<()> {
-        let Context { index, pool, .. } = &*self.context;
+        let Context { log, index, unsynced, pool, .. } = &*self.context;
         let closed = self.commit_everything();
-        index.close();
+        // Whatever happened: handles may keep the context, and must not keep files with it.
+        log.let_go();
+        unsynced.let_go();
+        index.let_go();
         pool.close();
         closed
     }

@@ -99,7 +99,11 @@ fn delete_with_too_little_room(disk: &Path) {
 
     // Of the 4 MiB that were left, deletes may not touch the last two.
     std::fs::write(neighbour, vec![1; 2 << 20]).unwrap();
-    (stored / 2..stored - 100).for_each(delete);
+    let hold = database.hold_files().unwrap();
+    let is_refused = |number: &u64| database.delete(&family, &number.to_be_bytes()).is_err();
+    let refused = (stored / 2..stored).find(is_refused).expect("nothing can go under a hold");
+    drop(hold);
+    (refused..stored - 100).for_each(delete);
     put(&database, &family, stored).unwrap();
     assert_holds(&database, &family, stored - 100..=stored);
 }

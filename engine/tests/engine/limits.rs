@@ -182,4 +182,5 @@ fn handles_that_outlive_their_database_keep_none_of_its_data_files_open() {
     assert_eq!(open_data_files(), 0);
     cursor.seek_first().unwrap();
     assert_eq!(*cursor.value().unwrap().unwrap(), *rows[0].1);
+    assert_eq!(open_data_files(), 0);
 }

@@ -88,3 +88,16 @@ fn a_copy_that_could_not_be_opened_is_refused_until_its_marker_is_deleted() -> O
     open_directly()?;
     Ok(())
 }
+
+#[test]
+fn a_copy_that_could_not_even_be_listed_is_refused_too() -> Outcome {
+    let (dir, monitor) = (tempfile::tempdir()?, Arc::new(Monitor::new()));
+    let (first, second) = (&dir.path().join("db"), &dir.path().join("db.second"));
+    drop(open(&*mirror(second_of, &monitor), first)?);
+    let (control, aside) = (second.join("CONTROL"), dir.path().join("aside"));
+    std::fs::rename(&control, &aside)?;
+    write_one(&*open(&*mirror(second_of, &monitor), first)?)?;
+    std::fs::rename(&aside, &control)?;
+    assert_refused(&*tidewal(), second);
+    Ok(())
+}

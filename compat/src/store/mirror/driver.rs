@@ -69,9 +69,15 @@ impl Driver for MirrorDriver {
         let second = self.with_second(Call::Open, path, |second_path| {
             let shown = second_path.display();
             match (first_existed, self.second.list_families(second_path)) {
-                (true, Err(error)) => Err(Error::invalid_argument(format_args!(
-                    "the first database has no copy in {shown}, so migrate it there first: {error}"
-                ))),
+                (true, Err(error)) => {
+                    // It may hold a copy that cannot be read just now. An empty folder is left for one.
+                    if second_path.read_dir().is_ok_and(|mut entries| entries.next().is_some()) {
+                        drop(shadow_marker::place(second_path));
+                    }
+                    Err(Error::invalid_argument(format_args!(
+                        "the first database has no copy in {shown}, so migrate it there first: {error}"
+                    )))
+                }
                 (false, Ok(_)) => Err(Error::invalid_argument(format_args!(
                     "the first database is new, but {shown} already holds one"
                 ))),
