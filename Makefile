@@ -4,7 +4,7 @@ TOOLS := scripts/install-tools.sh
 WITH_ROCKSDB := scripts/with-rocksdb.sh
 CONFORMANCE := cargo run --quiet -p tidewal-conformance --
 # Takes, on Linux, the paths that other systems take.
-PORTABLE := env RUSTFLAGS="--cfg tidewal_portable" CARGO_TARGET_DIR=$(or $(CARGO_TARGET_DIR),target)/portable
+PORTABLE := env RUSTC_WORKSPACE_WRAPPER="$(CURDIR)/scripts/rustc-portable.sh"
 
 .PHONY: test lint platforms packages conformance compare bench soak install linux
 # Targets share one RocksDB build and one package manager.
@@ -20,7 +20,7 @@ test: linux
 		$(WITH_ROCKSDB) cargo test --workspace --test migration -- --ignored mounts::; \
 	else echo "NOT RUN: the full-disk tests, since this machine allows no private mount."; fi
 	$(PORTABLE) cargo test -p tidewal-engine
-	$(WITH_ROCKSDB) $(PORTABLE) cargo test -p tidewal-migrate --test migration -- mistakes:: interruption::
+	$(WITH_ROCKSDB) $(PORTABLE) cargo test --workspace --test migration -- mistakes:: interruption::
 	cd fuzz && cargo test
 
 # Formatting, Clippy, rustdoc, the scripts and the dependencies' licences.

@@ -3,8 +3,6 @@
 //!
 //! `RUSTFLAGS="--cfg tidewal_portable"` builds the portable ones on Linux too, to test them.
 
-#[cfg(not(unix))]
-compile_error!("Tidewal runs on Linux and macOS; on Windows, use WSL");
 #[cfg(not(target_pointer_width = "64"))]
 compile_error!("Tidewal needs a 64-bit target");
 
