@@ -130,6 +130,8 @@ impl Database {
     }
 
     /// Makes every write durable, ends the background threads and releases the directory.
+    ///
+    /// A cursor that outlives it keeps no file, and gets an error once one that it needs is deleted.
     pub fn close(mut self) -> Result<()> {
         self.shut_down()
     }
