@@ -306,3 +306,26 @@ fn commits_go_on_while_files_are_deleted_and_a_hold_waits_for_them() {
     });
     assert_lasts(dir, database, b"key", Some(b"later"));
 }
+
+#[test]
+fn writers_that_outrun_a_deletion_are_slowed_until_it_ends() {
+    let dir = tempfile::tempdir().unwrap();
+    // The other limits are far off, so nothing else holds a writer back.
+    let (database, family) = open(dir.path(), Options { segment_size: 8 << 20, ..options() });
+    let value = vec![7; 1 << 20];
+    let stalls_in = |mebibytes: u32| {
+        let before = database.stats().stalls;
+        (0..mebibytes).for_each(|_| database.put(&family, b"key", &value).unwrap());
+        database.stats().stalls - before
+    };
+    assert_eq!(stalls_in(2), 0);
+    let (compacted, (within_credit, beyond)) = interleave(
+        "deleting",
+        || database.compact(&family, None, None),
+        || (stalls_in(4), stalls_in(32)),
+    );
+    compacted.unwrap();
+    assert_eq!(within_credit, 0);
+    assert_ne!(beyond, 0);
+    assert_eq!(stalls_in(4), 0);
+}

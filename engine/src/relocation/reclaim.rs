@@ -121,7 +121,9 @@ impl Reclaimer<'_, '_> {
         let allowed = allowance(census.live_bytes(), context.options.relocation.garbage_share);
         let over_from =
             (context.log.publication.published() + allowed).saturating_sub(census.garbage_bytes());
-        self.store.debt.lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
+        self.store
+            .relocation_debt
+            .lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
     }
 
     fn path(&self) -> std::path::Display<'_> {

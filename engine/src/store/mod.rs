@@ -33,7 +33,8 @@ pub(crate) struct Store {
     pub catalog: Catalog,
     /// Wakes the thread that commits.
     pub commit_wanted: Signal,
-    pub debt: Debt,
+    pub relocation_debt: Debt,
+    deletion_debt: Debt,
     /// Held for the whole of a commit, and to change the catalog.
     control: Mutex<Control>,
     /// Shared by those who are deleting files. Taken under `control`, and kept after it.
@@ -108,10 +109,12 @@ impl Store {
         // Not behind a thread that is waiting for earlier deletions, since this holds up commits.
         let deleting = self.deleting.read_recursive();
         drop(control);
-        #[cfg(test)]
-        fail::fail_point!("deleting");
-        let dir = self.context.log.dir();
-        let removed = released.iter().try_for_each(|&name| dir.remove(name));
+        let segments = released.iter().filter(|name| matches!(name, FileName::Segment(_))).count();
+        let removed = self.while_deleting(segments as u64, || {
+            #[cfg(test)]
+            fail::fail_point!("deleting");
+            released.iter().try_for_each(|&name| self.context.log.dir().remove(name))
+        });
         drop(deleting);
         removed.inspect_err(|_| self.control.lock().remover.condemn(released))
     }
