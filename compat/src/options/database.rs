@@ -235,8 +235,8 @@ impl Options {
     }
 
     /// Changes the engine's own options when a database is opened, after every other setter has
-    /// had its effect. The `rocksdb` crate has no such call, and no program needs it: it is for
-    /// tests and benchmarks. It does nothing in the options of a column family.
+    /// had its effect. It is for what RocksDB has no setter for, such as the size of a segment, so
+    /// the `rocksdb` crate lacks it. It does nothing in the options of a column family.
     ///
     /// ```
     /// let mut options = tidewal_compat::Options::default();
