@@ -23,7 +23,7 @@ const SECTOR: usize = 512;
 pub(super) type Files = BTreeMap<String, Vec<u8>>;
 
 /// Runs before each call, with the disk standing still. It may make the call fail.
-type Hook = Box<dyn FnMut(&mut State, &Call<'_>) -> Option<Failure> + Send>;
+type Hook = Box<dyn FnMut(&mut State, &Call<'_>, &Path) -> Option<Failure> + Send>;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Failure {
@@ -116,9 +116,17 @@ impl Disk {
 
     pub(super) fn set_hook(
         &self,
-        hook: impl FnMut(&mut State, &Call<'_>) -> Option<Failure> + Send + 'static,
+        mut hook: impl FnMut(&mut State, &Call<'_>) -> Option<Failure> + Send + 'static,
     ) {
-        self.attached.lock().hook = Some(Box::new(hook));
+        self.attached.lock().hook = Some(Box::new(move |state, call, _| hook(state, call)));
+    }
+
+    /// Until the next hook is set, a write to this one file finds no room.
+    pub(super) fn refuse_writes_to(&self, file: &'static str) {
+        self.attached.lock().hook = Some(Box::new(move |_, call, path| {
+            let is_refused = matches!(call, Call::Write(_)) && path.ends_with(file);
+            is_refused.then_some(Failure::Before(Errno::NOSPC))
+        }));
     }
 
     /// Holds every call up for as long as the guard lives.
@@ -142,7 +150,7 @@ pub(crate) fn intercept<T>(
     let attached = path.ancestors().take(4).find_map(|root| DISKS.lock().get(root).cloned());
     let Some(attached) = attached else { return make() };
     let Attached { state, hook } = &mut *attached.lock();
-    let failure = hook.as_mut().and_then(|hook| hook(state, call));
+    let failure = hook.as_mut().and_then(|hook| hook(state, call, path));
     let name = path.strip_prefix(&state.path).ok().map(|name| name.to_string_lossy().into_owned());
     if let Some(Failure::Before(errno)) = failure {
         if let (Call::Sync(_), Some(name)) = (call, name) {

@@ -204,12 +204,8 @@ fn a_drop_that_failed_is_not_carried_out_later() {
     let disk = Disk::holding(&Files::new(), Rng::with_seed(0));
     let (database, _) = support::open(&disk.path(), support::options());
     let family = database.create_family("kept", FamilyOptions::default()).unwrap();
-    // The record gets into the log, and the commit after the log's sync fails.
-    let mut has_synced = false;
-    disk.set_hook(move |_, call| {
-        has_synced |= matches!(call, Call::Sync(_));
-        (has_synced && matches!(call, Call::Write(_))).then_some(Failure::Before(Errno::NOSPC))
-    });
+    // The record gets into the log, and the commit fails.
+    disk.refuse_writes_to("CONTROL");
     assert!(database.drop_family(&family).is_err());
     disk.set_hook(|_, _| None);
     database.put(&family, b"key", b"value").and_then(|()| database.sync()).unwrap();
