@@ -12,6 +12,7 @@ use crate::support::{
 
 const SLOTS: usize = 400;
 const ACCOUNTS: u8 = 100;
+const ENOUGH_RELOCATED: u64 = 100_000;
 
 /// Keys whose latest value is known: whoever writes or reads one holds its lock.
 struct Shadow(Vec<Mutex<Option<Vec<u8>>>>);
@@ -97,7 +98,11 @@ fn nothing_is_lost_revived_or_seen_in_part() {
     let dir = tempfile::tempdir().unwrap();
     let shadow = Shadow((0..SLOTS).map(|_| Mutex::default()).collect());
     let (mut last_pairs, mut relocated) = (Vec::new(), 0);
-    for round in 0..rounds(4) {
+    for round in 0..rounds(40) {
+        // How much is moved in a round is up to the scheduler, so more follow until it is enough.
+        if round >= rounds(4) && relocated > ENOUGH_RELOCATED {
+            break;
+        }
         let mut options = tiny_options();
         options.segment_size = 64 << 10;
         options.cell_size = 512;
@@ -138,7 +143,7 @@ fn nothing_is_lost_revived_or_seen_in_part() {
             .all(|slot| get(&database, &family, &Shadow::key(slot))
                 == *shadow.0[slot].lock().unwrap())
     );
-    assert!(relocated > 100_000, "{relocated}");
+    assert!(relocated > ENOUGH_RELOCATED, "{relocated}");
 }
 
 #[test]

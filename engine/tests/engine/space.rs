@@ -157,8 +157,12 @@ fn the_index_and_the_log_of_small_values_are_reclaimed_too() {
     for round in 0..40u64 {
         (0..KEYS).for_each(|n| database.put(&family, &noise(n, 16), &round.to_be_bytes()).unwrap());
     }
+    // Compacted, a key takes 46 bytes. At rest a tenth may be hidden in older runs, each run is
+    // padded to whole pages, and a tenth of the index files may be dead. The rounds wrote over 1,000.
     eventually("the space is back", || {
-        database.stats().log_bytes + database.stats().index_bytes < KEYS * 60
+        let (stats, space) = (database.stats(), database.space().unwrap());
+        stats.log_bytes + stats.index_bytes < KEYS * 75
+            && space.dead_bytes <= space.live_bytes / 4 + options(true).segment_size / 16
     });
     assert!(scan(&database, &family).iter().map(|(_, value)| value[7]).eq([39; KEYS as usize]));
 }
