@@ -230,6 +230,13 @@ impl Database {
         relocator.compact(store, self.table_of(family)?, (first, last))
     }
 
+    /// One round of background relocation, on this thread.
+    #[cfg(test)]
+    pub(crate) fn relocate_once(&self) -> Result<()> {
+        let Shared { store, relocator, stop, .. } = self.shared()?;
+        relocator.run_round(store, stop).map(drop)
+    }
+
     #[inline]
     fn shared(&self) -> Result<&Shared> {
         match &self.role {

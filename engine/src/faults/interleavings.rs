@@ -318,14 +318,10 @@ fn writers_that_outrun_a_deletion_are_slowed_until_it_ends() {
         (0..mebibytes).for_each(|_| database.put(&family, b"key", &value).unwrap());
         database.stats().stalls - before
     };
-    assert_eq!(stalls_in(2), 0);
-    let (compacted, (within_credit, beyond)) = interleave(
-        "deleting",
-        || database.compact(&family, None, None),
-        || (stalls_in(4), stalls_in(32)),
-    );
-    compacted.unwrap();
-    assert_eq!(within_credit, 0);
-    assert_ne!(beyond, 0);
+    assert_eq!(stalls_in(20), 0);
+    database.flush().unwrap();
+    let (relocated, stalls) = interleave("deleting", || database.relocate_once(), || stalls_in(32));
+    relocated.unwrap();
+    assert_ne!(stalls, 0);
     assert_eq!(stalls_in(4), 0);
 }

@@ -68,7 +68,7 @@ impl Relocator {
         let has_more =
             outcome.as_ref().is_ok_and(|outcome| outcome.has_more) && !pacer.is_interrupted();
         if !has_more {
-            store.relocation_debt.forgive();
+            store.debt.forgive();
         }
         let outcome = outcome?;
         schedule.record(store, &outcome, pacer.is_interrupted());

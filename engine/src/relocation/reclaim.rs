@@ -65,18 +65,22 @@ impl Reclaimer<'_, '_> {
         let started = Instant::now();
         let mut census = self.census()?;
         let mut outcome = Outcome { census_time: started.elapsed(), ..Outcome::default() };
+        let is_over = |census: &Census| {
+            excess(census.garbage_bytes(), census.live_bytes(), goal.starts_above) > 0
+        };
+        // Before the empty segments go: on a disk that discards, that may be slower than writing.
+        if is_over(&census) {
+            self.lean_on_writers(&census);
+        }
         outcome.freed_bytes += self.delete_empty(&mut census)?;
 
-        let is_due = excess(census.garbage_bytes(), census.live_bytes(), goal.starts_above) > 0;
+        let is_due = is_over(&census);
         // Moving merges the cells too, so a pass of its own is only for want of known victims.
         let log_excess =
             |census: &Census| excess(census.dead_bytes(), census.live_bytes(), goal.share);
         let is_blind =
             is_due && (log_excess(&census) == 0 || census.hidden_bytes > census.dead_bytes());
         let merges_above = if is_blind { goal.share / 4.0 } else { MAX_GARBAGE_SHARE };
-        if is_due {
-            self.lean_on_writers(&census);
-        }
         if census.hidden_bytes > 0 && self.uncover(merges_above)? {
             census = self.census()?;
         }
@@ -121,9 +125,7 @@ impl Reclaimer<'_, '_> {
         let allowed = allowance(census.live_bytes(), context.options.relocation.garbage_share);
         let over_from =
             (context.log.publication.published() + allowed).saturating_sub(census.garbage_bytes());
-        self.store
-            .relocation_debt
-            .lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
+        self.store.debt.lean_from(over_from.max(self.pacer.hurry_from()), census.live_bytes());
     }
 
     fn path(&self) -> std::path::Display<'_> {

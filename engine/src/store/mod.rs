@@ -14,7 +14,7 @@ mod view;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use parking_lot::{Mutex, RwLock};
+use parking_lot::{Mutex, MutexGuard, RwLock};
 
 pub(crate) use image::{Image, Source};
 pub(crate) use open::{Wanted, first_state, options_for};
@@ -33,8 +33,7 @@ pub(crate) struct Store {
     pub catalog: Catalog,
     /// Wakes the thread that commits.
     pub commit_wanted: Signal,
-    pub relocation_debt: Debt,
-    deletion_debt: Debt,
+    pub debt: Debt,
     /// Held for the whole of a commit, and to change the catalog.
     control: Mutex<Control>,
     /// Shared by those who are deleting files. Taken under `control`, and kept after it.
@@ -79,8 +78,10 @@ impl Store {
     /// files that are no longer used, as soon as readers allow. `doomed` must be sorted, sealed and
     /// flushed, and no run may cite them.
     pub(crate) fn commit(&self, doomed: &[u64]) -> Result<()> {
-        self.commit_locked(&mut self.control.lock(), doomed)?;
-        self.remove_released()
+        let mut control = self.control.lock();
+        self.commit_locked(&mut control, doomed)?;
+        // Under the same lock, or the deleting could fall to the thread that bounds the replay.
+        self.remove_and_unlock(control)
     }
 
     fn commit_locked(&self, control: &mut Control, doomed: &[u64]) -> Result<()> {
@@ -101,7 +102,10 @@ impl Store {
     /// Deletes the dead files that no reader holds. Commits go on meanwhile: a disk that discards
     /// what is freed may take seconds.
     pub(crate) fn remove_released(&self) -> Result<()> {
-        let mut control = self.control.lock();
+        self.remove_and_unlock(self.control.lock())
+    }
+
+    fn remove_and_unlock(&self, mut control: MutexGuard<'_, Control>) -> Result<()> {
         let released = control.remover.take_released()?;
         if released.is_empty() {
             return Ok(());
@@ -109,12 +113,10 @@ impl Store {
         // Not behind a thread that is waiting for earlier deletions, since this holds up commits.
         let deleting = self.deleting.read_recursive();
         drop(control);
-        let segments = released.iter().filter(|name| matches!(name, FileName::Segment(_))).count();
-        let removed = self.while_deleting(segments as u64, || {
-            #[cfg(test)]
-            fail::fail_point!("deleting");
-            released.iter().try_for_each(|&name| self.context.log.dir().remove(name))
-        });
+        #[cfg(test)]
+        fail::fail_point!("deleting");
+        let dir = self.context.log.dir();
+        let removed = released.iter().try_for_each(|&name| dir.remove(name));
         drop(deleting);
         removed.inspect_err(|_| self.control.lock().remover.condemn(released))
     }

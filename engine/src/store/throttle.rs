@@ -8,13 +8,12 @@ use std::time::{Duration, Instant};
 use super::Store;
 use crate::Result;
 use crate::base::roll_dice;
-use crate::table::Context;
 
 /// The mean delay of an operation when the flushers are as far behind as they may be.
 const FLUSH_DELAY: Duration = Duration::from_micros(8);
 
-/// The mean delay for each KiB when a debt is this fraction of the live data. It grows with the
-/// square of that, up to the second figure.
+/// The mean delay for each KiB when relocation is behind by this fraction of the live data. It grows
+/// with the square of that, up to the second figure.
 const DEBT_DELAY: (Duration, Duration) = (Duration::from_micros(16), Duration::from_micros(256));
 const DEBT_FRACTION: u64 = 8;
 
@@ -27,8 +26,8 @@ pub(super) const COMMITS_PER_LIMIT: u64 = 4;
 /// Writers stop when this many times `replay_limit` would have to be replayed.
 const MAX_REPLAY: u64 = 3;
 
-/// How far writers are outrunning work that frees space. That slows them, and never stops them: they
-/// do not depend on its progress.
+/// How far writers are outrunning relocation. That slows them, and never stops them: they do not
+/// depend on its progress.
 pub(crate) struct Debt {
     /// The position from which writing is on credit.
     from: AtomicU64,
@@ -80,32 +79,13 @@ impl Store {
         let is_behind = context.budget.dirty() > context.budget.slow_and_stop_levels().0
             || context.requests.has_backlog()
             || context.log.syncer_is_behind()
-            || self.is_in_debt_at(end)
+            || end > self.debt.from.load(Relaxed)
             || self.is_commit_due_at(end);
         if is_behind {
             self.wait_for_room(&gives_up)?;
             self.slow_down(end, operations, bytes);
         }
         Ok(())
-    }
-
-    #[inline]
-    fn is_in_debt_at(&self, end: u64) -> bool {
-        end > self.relocation_debt.from.load(Relaxed).min(self.deletion_debt.from.load(Relaxed))
-    }
-
-    /// Slows writers who, before `delete` returns, have used up three quarters of the space of its
-    /// segments. A disk that discards may delete more slowly than it writes, and would otherwise fill.
-    pub(super) fn while_deleting<T>(&self, segments: u64, delete: impl FnOnce() -> T) -> T {
-        if segments == 0 {
-            return delete();
-        }
-        let Context { log, options, .. } = &*self.context;
-        let credit = segments * (options.segment_size / 4 * 3);
-        self.deletion_debt.lean_from(log.publication.published() + credit, log.total_bytes());
-        let deleted = delete();
-        self.deletion_debt.forgive();
-        deleted
     }
 
     pub(crate) fn is_commit_due(&self) -> bool {
@@ -152,12 +132,11 @@ impl Store {
         let (slow_level, stop_level) = context.budget.slow_and_stop_levels();
         let pressure = match context.budget.dirty().saturating_sub(slow_level) {
             _ if context.requests.has_backlog() => 1.0,
-            0 if !self.is_in_debt_at(end) => return,
+            0 if end <= self.debt.from.load(Relaxed) => return,
             excess => excess as f64 / (stop_level - slow_level) as f64,
         };
-        let delay = (FLUSH_DELAY.mul_f64(pressure * operations as f64))
-            .max(self.relocation_debt.delay(end, bytes))
-            .max(self.deletion_debt.delay(end, bytes));
+        let delay =
+            FLUSH_DELAY.mul_f64(pressure * operations as f64).max(self.debt.delay(end, bytes));
         if f64::from(roll_dice()) < delay.div_duration_f64(PAUSE.0) * f64::from(u32::MAX) {
             self.stall(delay.clamp(PAUSE.0, PAUSE.1));
         }
