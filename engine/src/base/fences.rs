@@ -14,6 +14,8 @@ const REACH: usize = 8;
 pub(crate) struct Fences {
     /// Bytes that every key starts with. Zero under a custom order.
     prefix_len: usize,
+    /// Their first few, which spare most searches a look at `bytes`.
+    lead: [u8; 16],
     /// The eight bytes after that prefix. All zero under a custom order.
     heads: Vec<u64>,
     slope: Slope,
@@ -34,8 +36,10 @@ impl Fences {
             Some(*end)
         });
         let heads: Vec<_> = keys.iter().map(head_of).collect();
+        let first = keys.first().copied().unwrap_or_default();
         Self {
             prefix_len,
+            lead: std::array::from_fn(|at| first.get(at).copied().unwrap_or(0)),
             slope: Slope::of(&heads, |&head| head),
             heads,
             ends: ends.collect(),
@@ -62,12 +66,23 @@ impl Fences {
         prefetches.add(&near[..near.len().min(2 * REACH)]);
     }
 
+    /// Roughly how far `key` lies along the way from the key at `index` to the next, from 0 to 1.
+    /// `None` if their heads do not tell.
+    #[inline]
+    pub(crate) fn share(&self, index: usize, key: &[u8]) -> Option<f32> {
+        let &[from, to] = self.heads.get(index..)?.first_chunk()?;
+        let (way, along) = (to.checked_sub(from)?, head(key, self.prefix_len).checked_sub(from)?);
+        // Halved, they fit signed integers, which convert in one instruction.
+        (along < way).then(|| (along >> 1) as i64 as f32 / ((way >> 1) as i64 as f32 + 1.0))
+    }
+
     /// How many keys lie before `gap`.
     #[inline]
     pub(crate) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> usize {
         let (mut low, mut high) = (0, self.heads.len());
         if let Some(key) = gap.key().filter(|_| order.is_bytewise()) {
-            let prefix = &self.bytes[..self.prefix_len];
+            let prefix =
+                self.lead.get(..self.prefix_len).unwrap_or_else(|| &self.bytes[..self.prefix_len]);
             if strip_prefix(key, prefix).is_none() {
                 return if key < prefix { low } else { high };
             }

@@ -13,6 +13,7 @@ mod prefetch;
 mod search;
 mod seat;
 mod signal;
+mod striped;
 #[cfg(test)]
 pub(crate) mod testing;
 
@@ -28,6 +29,7 @@ pub(crate) use order::{Direction, Gap, KeyOrder, common_prefix_len, head, strip_
 pub(crate) use prefetch::{Prefetches, prefetch};
 pub(crate) use search::{Slope, partition_near};
 pub(crate) use signal::Signal;
+pub(crate) use striped::{Lease, STRIPES, Striped, stripe};
 
 /// Gives a value cache lines of its own, so that writing it does not slow readers of its neighbours.
 #[derive(Default)]

@@ -13,7 +13,16 @@ const MAX_BYTES: usize = 2 << 10;
 /// Starts to bring the beginning of `items` into the cache. It never faults.
 #[inline(always)]
 pub(crate) fn prefetch<T>(items: &[T]) {
-    lines_of(items).step_by(CACHE_LINE).for_each(prefetch_line);
+    prefetch_lines(lines_of(items));
+}
+
+/// A plain loop, since `step_by` takes longer to set up than most of these ranges take to walk.
+#[inline(always)]
+fn prefetch_lines(Range { mut start, end }: Range<usize>) {
+    while start < end {
+        prefetch_line(start);
+        start += CACHE_LINE;
+    }
 }
 
 /// Addresses from the start of the first line.
@@ -23,7 +32,7 @@ fn lines_of<T>(items: &[T]) -> Range<usize> {
     start / CACHE_LINE * CACHE_LINE..start + size_of_val(items).min(MAX_BYTES)
 }
 
-/// Prefetches that are made together, when this is dropped.
+/// Prefetches that are made together, at the latest when this is dropped.
 ///
 /// A prefetch may have to walk the page tables, and an atomic operation waits for that. With none
 /// between them, the walks overlap. The memory need not be there any more by then.
@@ -44,16 +53,20 @@ impl Prefetches {
             self.len += 1;
         }
     }
+
+    /// Makes those that have been added so far.
+    #[inline]
+    pub(crate) fn issue(&mut self) {
+        let ranges = &self.ranges[..std::mem::take(&mut self.len)];
+        ranges.iter().for_each(|range| prefetch_line(range.start));
+        ranges.iter().for_each(|range| prefetch_lines(range.start + CACHE_LINE..range.end));
+    }
 }
 
 impl Drop for Prefetches {
     #[inline]
     fn drop(&mut self) {
-        let ranges = &self.ranges[..self.len];
-        ranges.iter().for_each(|range| prefetch_line(range.start));
-        for range in ranges {
-            (range.start + CACHE_LINE..range.end).step_by(CACHE_LINE).for_each(prefetch_line);
-        }
+        self.issue();
     }
 }
 

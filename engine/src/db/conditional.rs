@@ -98,7 +98,7 @@ impl Database {
         let cursor = self.with_present(|context, catalog| {
             let table = catalog.live().get(PREPARED_FAMILY)?.clone();
             let now = Snapshot::new(context, Interest::Values, None);
-            Some(Cursor::new(table, Bounds::default(), now, None))
+            Some(Cursor::new(table.into(), Bounds::default(), now, None))
         });
         let Some(mut cursor) = cursor else { return Ok(Vec::new()) };
         let mut prepared = Vec::new();

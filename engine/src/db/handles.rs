@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::follower::{Followed, FollowedFamily};
 use super::foreign;
-use crate::base::KeyOrder;
+use crate::base::{KeyOrder, Lease, Striped};
 use crate::table::{Context, Interest, Registration, Table};
 use crate::{Bounds, Comparator, Estimate, FamilyId, FamilyOptions, Result};
 
@@ -15,14 +15,14 @@ pub struct Family(pub(super) Handle);
 
 #[derive(Clone)]
 pub(super) enum Handle {
-    Own(Arc<Table>),
+    Own(Arc<Striped<Table>>),
     /// Of a read-only database, whose tables are replaced as it catches up.
     Followed(Arc<FollowedFamily>),
 }
 
 impl Family {
     pub(super) fn own(table: Arc<Table>) -> Self {
-        Self(Handle::Own(table))
+        Self(Handle::Own(Striped::new(table)))
     }
 
     /// The name that it was created with.
@@ -114,7 +114,7 @@ impl Snapshot {
     }
 
     /// Moves on to the present, and `table` with it.
-    pub(super) fn renew(&mut self, table: &mut Arc<Table>) {
+    pub(super) fn renew(&mut self, table: &mut Lease<Table>) {
         match &self.0.followed {
             None => *self = Self::new(&table.context, Interest::Values, None),
             Some(followed) => {
@@ -122,7 +122,7 @@ impl Snapshot {
                 let Some(follower) = followed.follower.upgrade() else { return };
                 *self = follower.snapshot();
                 let present = self.0.followed.as_ref().and_then(|now| now.table(table.id));
-                *table = present.unwrap_or_else(|| table.clone());
+                *table = present.map_or_else(|| table.clone(), Lease::from);
             }
         }
     }

@@ -171,7 +171,15 @@ impl Database {
 
     /// The column family of this name.
     pub fn family(&self, name: &str) -> Option<Family> {
-        self.families().into_iter().find(|family| family.name() == name)
+        let Ok(store) = self.store() else {
+            return self.families().into_iter().find(|family| family.name() == name);
+        };
+        store.catalog.live().visible().find(|table| table.name == name).cloned().map(Family::own)
+    }
+
+    /// Whether an [`Op`] with this id would find its column family.
+    pub(crate) fn has_family(&self, id: FamilyId) -> bool {
+        id != PREPARED_FAMILY && self.store().is_ok_and(|it| it.catalog.live().get(id).is_some())
     }
 
     /// The column family that an [`Op`] with this id would write to.

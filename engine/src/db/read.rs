@@ -86,11 +86,12 @@ impl Database {
     /// key until it seeks, and that is also when a wrong argument is reported.
     pub fn cursor(&self, family: &Family, bounds: Bounds, at: Option<&Snapshot>) -> Cursor {
         let snapshot = at.cloned().unwrap_or_else(|| self.snapshot());
-        match self.table_at(family, Some(&snapshot)) {
-            Ok(table) => Cursor::new(table.into_owned(), bounds, snapshot, None),
-            Err(refusal) => {
+        match (self.table_at(family, Some(&snapshot)), &family.0) {
+            (Ok(_), Handle::Own(table)) => Cursor::new(table.lease(), bounds, snapshot, None),
+            (Ok(table), _) => Cursor::new(table.into_owned().into(), bounds, snapshot, None),
+            (Err(refusal), _) => {
                 let unread = self.with_present(|_, catalog| catalog.live().0[0].clone());
-                Cursor::new(unread, bounds, self.snapshot(), Some(refusal))
+                Cursor::new(unread.into(), bounds, self.snapshot(), Some(refusal))
             }
         }
     }

@@ -12,6 +12,7 @@ use parking_lot::Mutex;
 
 use super::warmth::Warmth;
 use super::{Dir, File, FileName, ReadMap, Value, or_if_missing};
+use crate::base::Striped;
 use crate::{Error, Options, Result};
 
 /// Linux allows a process 65,530 maps, and a node opens several databases.
@@ -153,7 +154,7 @@ impl FilePool {
         };
         match self.dir.open(file.name).and_then(map) {
             Ok(map) => {
-                file.map.store(Some(Arc::new(map)));
+                file.map.store(Some(Striped::new(Arc::new(map))));
                 maps.by_rank.insert(file.rank, (Arc::downgrade(file), file.extent));
                 maps.bytes += file.extent;
             }
@@ -172,7 +173,7 @@ pub(crate) struct StoredFile {
     extent: u64,
     is_ours_to_grow: bool,
     size: AtomicU64,
-    map: ArcSwapOption<ReadMap>,
+    map: ArcSwapOption<Striped<ReadMap>>,
 }
 
 impl StoredFile {
@@ -215,7 +216,7 @@ impl StoredFile {
 
     /// The file's map, if the budget allows it one and reads are finding their pages in memory.
     #[inline]
-    pub(crate) fn map(self: &Arc<Self>) -> Guard<Option<Arc<ReadMap>>> {
+    pub(crate) fn map(self: &Arc<Self>) -> Guard<Option<Arc<Striped<ReadMap>>>> {
         if self.warmth().is_cold() {
             return Guard::from_inner(None);
         }
@@ -236,7 +237,7 @@ impl StoredFile {
         if len > MAX_MAPPED_READ {
             return None;
         }
-        let map = Guard::into_inner(self.map())?;
+        let map = self.map().as_ref()?.lease();
         if len > MAX_SHORT_READ {
             map.request(offset as usize, len);
         }

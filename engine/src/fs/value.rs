@@ -5,6 +5,7 @@ use std::ops::Deref;
 use std::sync::Arc;
 
 use super::ReadMap;
+use crate::base::Lease;
 
 /// A value that has been read and checked. Where its file is mapped this points into the map, with
 /// no copy, and stays valid whatever happens to the key or the database afterwards.
@@ -17,7 +18,7 @@ pub struct Value {
 
 #[derive(Clone)]
 enum Backing {
-    Mapped(Arc<ReadMap>),
+    Mapped(Lease<ReadMap>),
     Shared(Arc<[u8]>),
     Owned(Vec<u8>),
 }
@@ -28,7 +29,8 @@ impl Value {
     }
 
     /// `None` if the range is outside the map.
-    pub(super) fn mapped(map: Arc<ReadMap>, start: usize, len: usize) -> Option<Self> {
+    #[inline]
+    pub(super) fn mapped(map: Lease<ReadMap>, start: usize, len: usize) -> Option<Self> {
         map.get(start, len)?;
         Some(Self { backing: Backing::Mapped(map), start, len })
     }

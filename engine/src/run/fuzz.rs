@@ -7,10 +7,10 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::knots::Knots;
-use super::{Access, HeldItem, IndexStore, Item, KeyHash, Kind, Place};
+use super::{Access, HeldItem, IndexStore, Item, KeyHash, Kind, PinnedRun, Place, Probe};
 use super::{Run, RunBuilder, RunInfo, RunScan, Tombstone, Tombstones};
 use crate::base::codec::{CHECKSUM_LEN, Reader, seal};
-use crate::base::{Bounds, Budget, Direction, Gap, KeyOrder};
+use crate::base::{Bounds, Budget, Direction, Gap, KeyOrder, Prefetches};
 use crate::fs::{Dir, FileName, FilePool, Unsynced};
 use crate::fuzz::{
     DATABASE_ID, Flags, MAX_INPUT_LEN, SEPARATOR, some_bytes, take_part, unless_damaged, write_file,
@@ -149,7 +149,7 @@ pub(crate) fn decode(input: &[u8], dir: &Dir) -> bool {
 }
 
 /// `None` if any part is refused. As far as it can, it reads the others regardless.
-fn check_run(run: &Run, fixture: &Fixture) -> Option<()> {
+fn check_run(run: &Arc<Run>, fixture: &Fixture) -> Option<()> {
     let citations = unless_damaged(run.citations());
     let filter = unless_damaged(run.may_contain(KeyHash::of(b"a")));
     let head = unless_damaged(run.head())?;
@@ -162,7 +162,10 @@ fn check_run(run: &Run, fixture: &Fixture) -> Option<()> {
     let keys = stored.step_by(64).take(4).chain(knots).chain([&b""[..], b"ab", &[0xff; 12]]);
     keys.clone().for_each(|key| probe(run, key));
     unless_damaged(run.load())?;
-    keys.for_each(|key| probe(run, key));
+    for key in keys {
+        probe(run, key);
+        PinnedRun::of(run).inspect(|pinned| find_neighbours(pinned, &run.order, Gap::After(key)));
+    }
     let loaded = unless_damaged(scan(run, Gap::Start, Direction::Forward, Access::Point));
     assert_eq!(loaded, entries);
 
@@ -172,6 +175,16 @@ fn check_run(run: &Run, fixture: &Fixture) -> Option<()> {
     }
     check_rebuilt(entries, head.tombstones.clone(), fixture).expect("our own run is sound");
     citations.and(filter).map(drop)
+}
+
+fn find_neighbours(run: &PinnedRun, order: &KeyOrder, gap: Gap<'_>) {
+    let probe = Probe::new(run, order, gap, &mut Prefetches::default());
+    for direction in [Direction::Forward, Direction::Backward] {
+        if let Ok(Some(found)) = probe.neighbour(order, gap, direction) {
+            assert!(found.entry.cmp_keys(order, &found.entry).is_eq());
+            let _ = found.is_newest(order);
+        }
+    }
 }
 
 fn check_head(run: &Run, head: &super::Head) {

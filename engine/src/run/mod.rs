@@ -17,6 +17,8 @@ mod item;
 mod knots;
 mod loaded;
 mod page;
+mod pinned;
+mod probe;
 mod salvage;
 mod scan;
 mod store;
@@ -31,6 +33,9 @@ pub(crate) use builder::RunBuilder;
 pub(crate) use filter::KeyHash;
 pub(crate) use info::RunInfo;
 pub(crate) use item::{HeldItem, Item, Kind, Place};
+pub(crate) use page::Entry;
+pub(crate) use pinned::PinnedRun;
+pub(crate) use probe::{Neighbour, Probe};
 pub(crate) use salvage::Remains;
 pub(crate) use scan::{Access, RunScan};
 pub(crate) use store::IndexStore;
@@ -146,8 +151,7 @@ impl Run {
             self.filter.load().iter().for_each(|filter| filter.prefetch(hash, prefetches));
             return false;
         };
-        loaded.filter.iter().for_each(|filter| filter.prefetch(hash, prefetches));
-        loaded.prefetch_fences(key, prefetches);
+        loaded.prefetch(key, hash, prefetches);
         true
     }
 
@@ -183,14 +187,14 @@ impl Run {
         visit: impl FnMut(Item<'_>) -> bool,
     ) -> Result<Searched> {
         match &*self.loaded.load() {
-            Some(loaded) if loaded.may_contain(hash) => {
-                let visited = loaded.visit_versions(&self.order, key, visit);
-                visited.map(|()| Searched::Memory).map_err(|offset| self.malformed_page(offset))
+            Some(loaded) => {
+                let searched = loaded.search(&self.order, key, hash, visit);
+                searched.map_err(|offset| self.malformed_page(offset))
             }
             None if self.may_contain(hash)? => {
                 self.visit_stored(key, visit).map(|()| Searched::File)
             }
-            _ => Ok(Searched::Filter),
+            None => Ok(Searched::Filter),
         }
     }
 

@@ -8,11 +8,12 @@
 //! A page is a multiple of [`PAGE_UNIT`] long, and nearly always just one: small enough that
 //! checking all of it costs about as much as a cache miss.
 
+use std::cmp::Ordering;
 use std::ops::Range;
 
 use super::Item;
 use crate::base::codec::{CHECKSUM_LEN, Reader, put_bytes, put_frame, varint_len};
-use crate::base::{Gap, KeyOrder, common_prefix_len, strip_prefix};
+use crate::base::{Gap, KeyOrder, Prefetches, common_prefix_len, prefetch, strip_prefix};
 
 pub(super) const PAGE_UNIT: usize = 1024;
 
@@ -28,13 +29,74 @@ pub(super) struct Page<'a> {
     prefix: &'a [u8],
 }
 
+/// How far into a page a key is likely to lie, from 0 to 1. Among hashes that is seldom more than
+/// three entries out, so a search that starts there waits for less than half of the page.
+#[derive(Clone, Copy)]
+pub(super) struct Guess(pub f32);
+
+impl Guess {
+    /// Entries tried one by one, before the guess is given up for a binary search.
+    const MAX_STEPS: u32 = 5;
+    /// Bytes fetched on each side of the guess, and at the start of the page.
+    const REACH: usize = 170;
+    const START: usize = 56;
+
+    #[inline]
+    fn place_among(self, count: usize) -> usize {
+        (self.0 * count as f32) as usize
+    }
+
+    /// Adds what a search of the page with this guess is likely to look at.
+    #[inline]
+    pub(super) fn prefetch(guess: Option<Self>, page: &[u8], prefetches: &mut Prefetches) {
+        let Some(guess) = guess.filter(|_| page.len() == PAGE_UNIT) else {
+            return prefetches.add(page);
+        };
+        let (start, rest) = page.split_at(Self::START);
+        let middle = guess.place_among(rest.len());
+        let near = middle.saturating_sub(Self::REACH)..(middle + Self::REACH).min(rest.len());
+        prefetches.add(start);
+        prefetches.add(rest.get(near).unwrap_or_default());
+    }
+}
+
+/// An item and its key, which is in two parts. Under a custom order the first is empty.
 pub(crate) struct Entry<'a> {
     prefix: &'a [u8],
     suffix: &'a [u8],
     pub item: Item<'a>,
 }
 
-impl Entry<'_> {
+impl<'a> Entry<'a> {
+    #[inline]
+    pub(crate) fn new(key: &'a [u8], item: Item<'a>) -> Self {
+        Self { prefix: &[], suffix: key, item }
+    }
+
+    #[inline]
+    pub(crate) fn key_len(&self) -> usize {
+        self.prefix.len() + self.suffix.len()
+    }
+
+    /// How its key compares with `key`.
+    #[inline]
+    pub(crate) fn cmp_key(&self, order: &KeyOrder, key: &[u8]) -> Ordering {
+        match strip_prefix(key, self.prefix) {
+            Some(rest) => order.cmp(self.suffix, rest),
+            None => self.prefix.cmp(key),
+        }
+    }
+
+    /// How its key compares with the other's.
+    #[inline]
+    pub(crate) fn cmp_keys(&self, order: &KeyOrder, other: &Self) -> Ordering {
+        match (strip_prefix(self.prefix, other.prefix), strip_prefix(other.prefix, self.prefix)) {
+            (Some(prefix), _) => Self { prefix, ..*self }.cmp_key(order, other.suffix),
+            (_, Some(prefix)) => Self { prefix, ..*other }.cmp_key(order, self.suffix).reverse(),
+            (None, None) => self.prefix.cmp(other.prefix),
+        }
+    }
+
     #[inline]
     pub(super) fn has_key(&self, order: &KeyOrder, key: &[u8]) -> bool {
         strip_prefix(key, self.prefix).is_some_and(|rest| order.cmp(self.suffix, rest).is_eq())
@@ -43,9 +105,14 @@ impl Entry<'_> {
     #[inline]
     pub(crate) fn copy_key_to(&self, key: &mut Vec<u8>) {
         key.clear();
-        key.reserve(self.prefix.len() + self.suffix.len());
-        key.extend_from_slice(self.prefix);
-        key.extend_from_slice(self.suffix);
+        key.reserve(self.key_len());
+        self.append_key_to(key);
+    }
+
+    #[inline]
+    pub(crate) fn append_key_to(&self, bytes: &mut Vec<u8>) {
+        bytes.extend_from_slice(self.prefix);
+        bytes.extend_from_slice(self.suffix);
     }
 }
 
@@ -87,21 +154,32 @@ impl<'a> Page<'a> {
         Some((bytes.len() - last.0.len()).next_multiple_of(PAGE_UNIT))
     }
 
-    /// How many entries lie before `gap`.
+    /// How many entries lie before `gap`. A `guess` changes only how long that takes to find.
     #[inline]
-    pub(super) fn rank(&self, order: &KeyOrder, gap: Gap<'_>) -> Option<usize> {
+    pub(super) fn rank(
+        &self,
+        order: &KeyOrder,
+        gap: Gap<'_>,
+        guess: Option<Guess>,
+    ) -> Option<usize> {
         let (mut low, mut high) = (0, self.count());
         if let Some(key) = gap.key().filter(|key| strip_prefix(key, self.prefix).is_none()) {
             return Some(if key < self.prefix { low } else { high });
         }
+        let (guessed, mut steps) =
+            guess.map_or((0, 0), |guess| (guess.place_among(high), Guess::MAX_STEPS));
         while low < high {
-            let middle = low.midpoint(high);
+            let middle = if steps > 0 { guessed.clamp(low, high - 1) } else { low.midpoint(high) };
             let suffix = self.reader_at(middle)?.bytes()?;
             if gap.follows(|key| order.cmp(suffix, &key[self.prefix.len()..])) {
                 low = middle + 1;
             } else {
                 high = middle;
             }
+            if steps == 1 && low < high {
+                prefetch(self.bytes);
+            }
+            steps = steps.saturating_sub(1);
         }
         Some(low)
     }

@@ -9,7 +9,7 @@ use super::knots::{REACH, Span, Spot};
 use super::loaded::Loaded;
 use super::page::{Entry, Page};
 use super::{HeadGuard, Run};
-use crate::base::{Charged, Direction, Gap, Prefetches, prefetch};
+use crate::base::{Charged, Direction, Gap, Prefetches, Striped, prefetch};
 use crate::fs::ReadMap;
 use crate::{Error, Result};
 
@@ -25,7 +25,7 @@ pub(crate) enum Access {
 /// Where pages come from.
 enum Window {
     Loaded(Guard<Option<Arc<Charged<Loaded>>>>),
-    Mapped(Guard<Option<Arc<ReadMap>>>),
+    Mapped(Guard<Option<Arc<Striped<ReadMap>>>>),
     /// The last read, and its offset in the run.
     Read(Vec<u8>, u64),
 }
@@ -140,7 +140,7 @@ impl<'a> RunScan<'a> {
     fn settle(&mut self, gap: Gap<'_>) -> Result<()> {
         let rank_here = |scan: &mut Self| {
             scan.enter()?;
-            let rank = scan.current_page().and_then(|page| page.rank(&scan.run.order, gap));
+            let rank = scan.current_page().and_then(|page| page.rank(&scan.run.order, gap, None));
             rank.ok_or_else(|| scan.malformed())
         };
         let mut rank = rank_here(self)?;

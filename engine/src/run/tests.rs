@@ -86,6 +86,14 @@ fn scans_start_at_the_right_entry_in_both_directions() {
             for gap in [Gap::Before(&key), Gap::After(&key)] {
                 let (before, after) =
                     all.split_at(keys.partition_point(|key| gap.follows_key(&run.order, key)));
+                if let Some(pinned) = PinnedRun::of(&run) {
+                    let probe = Probe::new(&pinned, &run.order, gap, &mut Prefetches::default());
+                    let neighbours = [Direction::Backward, Direction::Forward].map(|direction| {
+                        let found = probe.neighbour(&run.order, gap, direction).ok().unwrap();
+                        found.map(|found| found.entry.item.version as usize)
+                    });
+                    assert_eq!(neighbours, [before.last().copied(), after.first().copied()]);
+                }
                 assert!(
                     versions(&run, gap, Direction::Forward, 50)
                         .unwrap()
@@ -163,6 +171,23 @@ impl crate::Comparator for Odd {
     fn compare(&self, a: &[u8], b: &[u8]) -> std::cmp::Ordering {
         b.to_ascii_lowercase().cmp(&a.to_ascii_lowercase())
     }
+}
+
+#[test]
+fn a_pin_keeps_its_copy_charged_and_knows_of_an_eviction_even_after_a_reload() {
+    let built = Built::new(vec![b"key".to_vec()], u64::MAX);
+    let (run, budget) = (built.run(), &built.context.budget);
+    assert!(PinnedRun::of(&run).is_none());
+    run.load().unwrap();
+    let (pinned, once) = (PinnedRun::of(&run).unwrap(), budget.cached());
+    assert!(!pinned.is_evicted());
+
+    run.evict(Priority::Copy);
+    assert_eq!((pinned.is_evicted(), budget.cached()), (true, once));
+    run.load().unwrap();
+    assert!(pinned.is_evicted() && budget.cached() > once);
+    drop(pinned);
+    assert_eq!(budget.cached(), once);
 }
 
 #[test]

@@ -23,7 +23,7 @@ impl Table {
     /// The version below which writes from `since` on have replaced or deleted the key, or 0.
     fn changed_below(&self, key: &[u8], since: u64) -> Result<u64> {
         let search = Search::for_one_key(&self.order);
-        self.read_cell(Gap::Before(key), Direction::Forward, search, |_, state| {
+        self.read_cell(Gap::Before(key), Direction::Forward, search, |_, mut layers| {
             let now = self.context.log.publication.published();
             let by_tombstones = |tombstones: &Tombstones| {
                 let mut below = 0;
@@ -36,7 +36,7 @@ impl Table {
             };
             let by_item = |item: Item<'_>| if item.version >= since { item.version } else { 0 };
             let mut below = 0;
-            for buffer in state.buffers() {
+            for buffer in layers.buffers() {
                 buffer.visit_versions(&self.order, key, |item| {
                     let is_published = item.version < now;
                     if is_published {
@@ -46,10 +46,9 @@ impl Table {
                 });
                 below = below.max(buffer.tombstones.as_deref().map_or(0, by_tombstones));
             }
-            let runs = state.runs.clone();
-            drop(state);
+            layers.unlock();
 
-            for run in runs.iter().take_while(|run| run.info.newest >= since) {
+            for run in layers.runs().iter().take_while(|run| run.info.newest >= since) {
                 if run.info.tombstones > 0 {
                     below = below.max(by_tombstones(&run.head()?.tombstones));
                 }

@@ -1,7 +1,5 @@
 //! How much a range of keys holds, without reading it unless it is small.
 
-use std::sync::Arc;
-
 use super::scan::RowValue;
 use super::{Cell, Interest, Registration, Rows, Table};
 use crate::Result;
@@ -46,7 +44,7 @@ impl Table {
     /// Returns about how many entries the cell has within `keys`, or `None` if it is retired.
     fn add_cell(&self, cell: &Cell, keys: &Bounds, sum: &mut Estimate) -> Result<Option<u64>> {
         let is_whole = keys.covers(&self.order, &cell.keys);
-        let state = cell.state.read();
+        let state = cell.read();
         if state.retired {
             return Ok(None);
         }
@@ -60,7 +58,7 @@ impl Table {
                 (entries, weight) = (entries + 1, weight + item.weight(key.len()));
             }
         }
-        let runs = Arc::clone(&state.runs);
+        let runs = state.runs.share();
         drop(state);
         sum.dirty_keys += entries;
         sum.dirty_bytes += weight;

@@ -5,10 +5,10 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use super::dirty::{DirtyBuffer, Search};
 use super::{Cell, Request, Table, policy};
-use crate::base::{Count, Direction, Gap, Prefetches};
+use crate::base::{Count, Direction, Gap, Meter, Prefetches};
 use crate::fs::Value;
 use crate::log::Log;
-use crate::run::{HeldItem, Item, KeyHash, Kind, Run, Searched, Tombstones};
+use crate::run::{HeldItem, Item, KeyHash, Kind, PinnedRun, Run, Searched, Tombstones};
 use crate::{Error, Result};
 
 /// The items that make up a key's value for one reader. With neither part, the key is absent.
@@ -53,7 +53,8 @@ struct Descent {
     /// Versions below this are deleted by a range.
     floor: u64,
     finished: bool,
-    has_read_files: bool,
+    /// Runs whose filter said no.
+    refusals: u64,
     /// Work that a merge of the cell would have saved.
     wasted_steps: u64,
     chain: Chain,
@@ -77,6 +78,19 @@ impl Descent {
         }
         !self.finished
     }
+
+    /// Counts a search of a run, and whether it found the key there.
+    #[inline]
+    fn count(&mut self, meter: &Meter, searched: Searched, has_key: bool) {
+        match searched {
+            Searched::Filter => return self.refusals += 1,
+            Searched::Memory => meter.add(Count::SearchesInMemory, 1),
+            Searched::File => meter.add(Count::SearchesInFiles, 1),
+        }
+        if !has_key {
+            meter.add(Count::SearchesInVain, 1);
+        }
+    }
 }
 
 impl Table {
@@ -84,21 +98,30 @@ impl Table {
     pub(crate) fn lookup(&self, key: &[u8], at: Option<u64>) -> Result<Chain> {
         let hash = KeyHash::of(key);
         let search = Search::for_one_key(&self.order);
-        self.read_cell(Gap::Before(key), Direction::Forward, search, |cell, state| {
+        self.read_cell(Gap::Before(key), Direction::Forward, search, |cell, mut layers| {
             let mut descent = Descent { at, ..Descent::default() };
             let (mut is_loaded, mut prefetches) = (true, Prefetches::default());
-            state.runs.iter().for_each(|run| is_loaded &= run.prefetch(key, hash, &mut prefetches));
-            drop(prefetches);
-            state.buffers().for_each(|buffer| self.descend_buffer(buffer, key, &mut descent));
+            match layers.pinned_runs() {
+                Some(runs) => runs.iter().for_each(|run| run.prefetch(key, hash, &mut prefetches)),
+                None => {
+                    let runs = layers.runs().iter();
+                    runs.for_each(|run| is_loaded &= run.prefetch(key, hash, &mut prefetches));
+                }
+            }
+            prefetches.issue();
+            layers.buffers().for_each(|buffer| self.descend_buffer(buffer, key, &mut descent));
             // Sharing the runs, so as to let go of the cell, costs more than a search in memory.
             // A run that is evicted at this very moment is read under the lock, which is only slow.
-            let shared = (!descent.finished && !is_loaded).then(|| state.runs.clone());
-            let state = shared.is_none().then_some(state);
-            let runs = shared.as_ref().or(state.as_ref().map(|state| &state.runs));
-            self.descend_runs(runs.map_or(&[], |runs| runs), key, hash, &mut descent)?;
-            drop(state);
-            if descent.has_read_files {
-                self.note_file_read(cell);
+            if !descent.finished && !is_loaded {
+                layers.unlock();
+            }
+            match layers.pinned_runs() {
+                Some(runs) => self.descend_pinned(runs, key, hash, &mut descent)?,
+                None => self.descend_runs(layers.runs(), key, hash, &mut descent)?,
+            }
+            drop(layers);
+            if descent.refusals > 0 {
+                self.context.meter.add(Count::FilterRefusals, descent.refusals);
             }
             self.note_waste(cell, descent.wasted_steps);
             Ok(descent.chain)
@@ -125,6 +148,27 @@ impl Table {
     }
 
     #[inline]
+    fn descend_pinned(
+        &self,
+        runs: &[PinnedRun],
+        key: &[u8],
+        hash: KeyHash,
+        descent: &mut Descent,
+    ) -> Result<()> {
+        let mut runs = runs.iter();
+        while !descent.finished
+            && let Some(run) = runs.next()
+        {
+            let mut has_key = false;
+            let searched = run.visit_versions(&self.order, key, hash, |item| {
+                has_key = true;
+                descent.visit(item)
+            })?;
+            descent.count(&self.context.meter, searched, has_key);
+        }
+        Ok(())
+    }
+
     fn descend_runs(
         &self,
         runs: &[Arc<Run>],
@@ -132,7 +176,6 @@ impl Table {
         hash: KeyHash,
         descent: &mut Descent,
     ) -> Result<()> {
-        let (meter, mut refusals) = (&self.context.meter, 0);
         for run in runs {
             if descent.finished || run.info.newest < descent.floor {
                 break;
@@ -148,18 +191,7 @@ impl Table {
                 has_key = true;
                 descent.visit(item)
             })?;
-            match searched {
-                Searched::Filter => refusals += 1,
-                Searched::Memory => meter.add(Count::SearchesInMemory, 1),
-                Searched::File => meter.add(Count::SearchesInFiles, 1),
-            }
-            descent.has_read_files |= searched == Searched::File;
-            if searched != Searched::Filter && !has_key {
-                meter.add(Count::SearchesInVain, 1);
-            }
-        }
-        if refusals > 0 {
-            meter.add(Count::FilterRefusals, refusals);
+            descent.count(&self.context.meter, searched, has_key);
         }
         Ok(())
     }

@@ -1,7 +1,7 @@
 //! A column family's index: a sorted directory of cells that split, merge and go by themselves.
 //!
 //! Locks are taken in this order: a cell's turn, the table's `reshaping`, a cell's state. Writers
-//! and readers take only a state lock, one at a time, and let go of it before they go to the disk.
+//! and readers take at most a state lock, one at a time, and let go of it before they go to the disk.
 
 mod catalog;
 mod cell;
@@ -11,8 +11,10 @@ mod directory;
 mod dirty;
 mod estimate;
 mod flusher;
+mod layers;
 mod lookup;
 mod merger;
+mod nearest;
 mod policy;
 mod reshape;
 mod residency;
@@ -20,13 +22,14 @@ mod retention;
 mod rewrite;
 mod scan;
 mod snapshots;
+mod stack;
 
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicU64, AtomicUsize};
 use std::sync::{Arc, Weak};
 
 use arc_swap::ArcSwap;
-use parking_lot::{Mutex, RwLockReadGuard};
+use parking_lot::Mutex;
 
 pub(crate) use catalog::{Catalog, PREPARED_FAMILY, PREPARED_FAMILY_NAME, Tables};
 pub(crate) use cell::{Cell, CellImage, Residency};
@@ -43,12 +46,13 @@ pub(crate) use snapshots::{Interest, Registration};
 use self::cell::CellState;
 use self::directory::Directory;
 use self::dirty::{DirtyBuffer, Search};
+use self::layers::Layers;
 use crate::base::{Bounds, Count, Direction, Gap, KeyOrder};
 use crate::log::{Compressor, Location, Record};
 use crate::run::{Item, Tombstone};
 use crate::{Compression, FamilyId, FamilyOptions, Result};
 
-/// Aligned, so that its count of references, which every cursor changes, is in another cache line.
+/// Aligned, so that its count of references is in a cache line that no read needs.
 #[repr(align(128))]
 pub(crate) struct Table {
     pub id: FamilyId,
@@ -188,7 +192,7 @@ impl Table {
         loop {
             let directory = self.directory.load();
             let cell = directory.cell_at(&self.order, gap, Direction::Forward);
-            let mut state = cell.state.write();
+            let mut state = cell.write();
             if state.retired {
                 continue;
             }
@@ -215,21 +219,20 @@ impl Table {
         }
     }
 
-    /// Hands `read` the cell that a scan from `gap` meets first, locked and ready to be searched.
+    /// Hands `read` the cell that a scan from `gap` meets first, ready to be searched.
     #[inline]
     fn read_cell<T>(
         &self,
         gap: Gap<'_>,
         direction: Direction,
         search: Search,
-        read: impl FnOnce(&Arc<Cell>, RwLockReadGuard<'_, CellState>) -> T,
+        read: impl FnOnce(&Arc<Cell>, Layers<'_>) -> T,
     ) -> T {
         loop {
             let directory = self.directory.load();
             let cell = directory.cell_at(&self.order, gap, direction);
-            let state = cell.read_indexed(&self.order, search);
-            if !state.retired {
-                return read(cell, state);
+            if let Some(layers) = cell.layers(&self.order, search) {
+                return read(cell, layers);
             }
         }
     }

@@ -8,7 +8,7 @@ use crate::Options;
 use crate::run::Run;
 
 /// A lookup of an absent key asks each run's filter, and a seek reads each run.
-const MAX_RUNS: usize = 6;
+pub(super) const MAX_RUNS: usize = 6;
 
 /// Readers rebuild a buffer's tree of tombstones as it grows, so it must stay small.
 const MAX_DIRTY_TOMBSTONES: usize = 1024;
@@ -86,7 +86,7 @@ pub(super) fn merge_pays(cell: &Cell, before: u64, steps: u64) -> bool {
     const STRIDE: u64 = 1024;
     let wasted = before + steps;
     let cost = || {
-        let state = cell.state.read();
+        let state = cell.read();
         let in_runs: u64 =
             state.runs.iter().map(|run| run.info.entries + run.info.tombstones).sum();
         in_runs + state.active.count() as u64

@@ -38,11 +38,12 @@ impl Table {
         let [only] = &pieces[..] else { return self.split(cell, cut, pieces) };
         let runs: Arc<[_]> = only.run.iter().chain(older).cloned().collect();
         let is_empty = runs.is_empty();
-        let mut state = cell.state.write();
-        state.replay_from = state.replay_from.max(cut);
-        // The caller still holds these, so they are not freed under the lock.
-        (state.runs, state.frozen) = (runs, None);
-        drop(state);
+        cell.replace_runs(|state| {
+            state.replay_from = state.replay_from.max(cut);
+            // The caller still holds the buffer, so it is not freed under the lock.
+            state.frozen = None;
+            runs
+        });
         if is_empty {
             self.join(cell);
         }
@@ -51,7 +52,7 @@ impl Table {
     fn split(&self, cell: &Arc<Cell>, cut: u64, pieces: Vec<Piece>) {
         let (order, budget) = (&self.order, &self.context.budget);
         let _reshaping = self.reshaping.lock();
-        let mut state = cell.state.write();
+        let mut state = cell.write();
 
         // What was written since the freeze goes to the new cells.
         let mut buffers: Vec<_> = pieces.iter().map(|_| DirtyBuffer::new(budget)).collect();
@@ -77,13 +78,14 @@ impl Table {
         self.context.counters.splits.fetch_add(cells.len() as u64 - 1, Relaxed);
         for new in &cells {
             new.heat.store(cell.heat.load(Relaxed) / cells.len() as u32, Relaxed);
-            if new.state.read().active.tombstone_count() > 0 {
+            if new.read().active.tombstone_count() > 0 {
                 self.request(new, Request::Flush);
             }
         }
         let index = self.index_of(cell);
         self.splice(index..index + 1, cells);
-        self.retire(&mut state);
+        let _freed_after_the_lock = self.retire(&mut state);
+        drop(state);
     }
 
     /// Hands an empty cell's keys to a neighbour, if one is free.
@@ -97,7 +99,7 @@ impl Table {
         for other in [index.wrapping_sub(1), index + 1] {
             let Some(neighbour) = directory.cells().get(other) else { continue };
             let Some(_turn) = neighbour.turn.try_lock() else { continue };
-            let (mut empty, mut state) = (cell.state.write(), neighbour.state.write());
+            let (mut empty, mut state) = (cell.write(), neighbour.write());
             // During recovery a neighbour may be ahead, and would skip records that are still to come.
             let is_ahead = state.replay_from > self.context.log.publication.published();
             if empty.buffers().next().is_some() || !empty.runs.is_empty() || is_ahead {
@@ -118,10 +120,9 @@ impl Table {
         }
     }
 
-    /// Leaves an empty state that sends visitors back to the directory, and returns the old one.
+    /// Returns the state as it was.
     fn retire(&self, state: &mut CellState) -> CellState {
-        let empty = CellState::new(DirtyBuffer::new(&self.context.budget), Arc::default(), 0);
-        std::mem::replace(state, CellState { retired: true, ..empty })
+        std::mem::replace(state, CellState::retired(DirtyBuffer::new(&self.context.budget)))
     }
 
     fn index_of(&self, cell: &Cell) -> usize {
@@ -148,7 +149,7 @@ impl Table {
             self.context.index.copy(run)
         };
         let repacked = runs.iter().map(repack).collect::<Result<_>>()?;
-        cell.state.write().runs = repacked;
+        cell.replace_runs(|_| repacked);
         Ok(true)
     }
 }

@@ -119,7 +119,7 @@ impl Table {
     fn freeze(&self, cell: &Cell) -> Result<Frozen> {
         let publication = &self.context.log.publication;
         let cut = {
-            let state = &mut *cell.state.write();
+            let state = &mut *cell.write();
             // One that a failed rewrite left behind goes first.
             let frozen = state.frozen.get_or_insert_with(|| {
                 let buffer =
@@ -129,7 +129,7 @@ impl Table {
             frozen.cut
         };
         publication.wait_for(cut)?;
-        Ok(cell.state.read().frozen.clone().expect("only the turn's holder removes it"))
+        Ok(cell.read().frozen.clone().expect("only the turn's holder removes it"))
     }
 
     /// Writes out what must be kept of `buffer` and `inputs`, in at most about `pieces` runs.

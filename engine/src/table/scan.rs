@@ -6,17 +6,16 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use parking_lot::RwLockReadGuard;
-
-use super::cell::CellState;
 use super::dirty::Search;
+use super::layers::Layers;
 use super::merger::{Layer, Merger};
+use super::nearest::with_nearest;
 use super::{Cell, Table};
 use crate::Result;
 use crate::base::{Bounds, Direction, Gap, Prefetches};
 use crate::fs::Value;
 use crate::log::Location;
-use crate::run::{Access, HeldItem, Kind, RunScan};
+use crate::run::{Access, Entry, Kind, Place, RunScan};
 
 /// A batch ends early at this many bytes of keys and inline values.
 const MAX_BATCH_BYTES: usize = 1 << 20;
@@ -69,18 +68,19 @@ impl Rows {
     }
 
     #[inline]
-    fn push(&mut self, key: &[u8], item: &HeldItem) {
+    fn push(&mut self, entry: &Entry<'_>) {
         let start = self.bytes.len();
-        self.bytes.reserve(key.len() + item.inline.len());
-        self.bytes.extend_from_slice(key);
-        self.bytes.extend_from_slice(&item.inline);
-        let (kind, location) = (item.kind, item.location);
-        self.rows.push(Row {
-            key: start..start + key.len(),
-            end: self.bytes.len(),
-            kind,
-            location,
-        });
+        self.bytes.reserve(entry.key_len() + entry.item.inline_len());
+        entry.append_key_to(&mut self.bytes);
+        let key = start..self.bytes.len();
+        let location = match entry.item.place {
+            Place::Log(location) => Some(location),
+            Place::Inline(value) => {
+                self.bytes.extend_from_slice(value);
+                None
+            }
+        };
+        self.rows.push(Row { key, end: self.bytes.len(), kind: entry.item.kind, location });
     }
 }
 
@@ -151,8 +151,11 @@ impl Table {
         let stop = if direction == Direction::Forward { bounds.end() } else { bounds.start() };
         let mut scan = Scan { table: self, direction, stop, at, limit, rows, skipped: 0 };
         let mut visit = |from: Gap<'_>| {
-            self.read_cell(from, direction, Search::Sorted, |cell, state| {
-                scan.visit(cell, state, from)
+            self.read_cell(from, direction, Search::Sorted, |cell, layers| {
+                if limit == 1 && scan.take_nearest(&layers, from) {
+                    return Ok(Resume::Never);
+                }
+                scan.visit(cell, layers, from)
             })
         };
         let mut resume = visit(from)?;
@@ -168,24 +171,37 @@ impl Table {
 }
 
 impl Scan<'_> {
-    fn visit(
-        &mut self,
-        cell: &Arc<Cell>,
-        state: RwLockReadGuard<'_, CellState>,
-        from: Gap<'_>,
-    ) -> Result<Resume> {
+    /// Finishes a scan of one row, if the first key that it meets is simply there.
+    #[inline]
+    fn take_nearest(&mut self, layers: &Layers<'_>, from: Gap<'_>) -> bool {
+        let (order, direction) = (&self.table.order, self.direction);
+        let take = |entry: &Entry<'_>| {
+            let is_before_stop = self.stop.follows(|stop| entry.cmp_key(order, stop));
+            if is_before_stop == (direction == Direction::Backward) {
+                self.rows.is_last = true;
+            } else if entry.item.version < self.at && entry.item.kind != Kind::Delete {
+                self.rows.push(entry);
+            } else {
+                return false;
+            }
+            true
+        };
+        with_nearest(order, layers, from, direction, take) == Some(true)
+    }
+
+    fn visit(&mut self, cell: &Arc<Cell>, mut layers: Layers<'_>, from: Gap<'_>) -> Result<Resume> {
         let (order, direction) = (&self.table.order, self.direction);
         let wanted = (self.limit - self.rows.len() + self.skipped).min(4096);
         if let Some(key) = from.key() {
             let prefetches = &mut Prefetches::default();
-            state.runs.iter().for_each(|run| run.prefetch_for_scan(key, prefetches));
+            layers.runs().iter().for_each(|run| run.prefetch_for_scan(key, prefetches));
         }
         let copy = |buffer: &super::DirtyBuffer| {
             (buffer.extract(order, from, direction, wanted), buffer.tombstones.clone())
         };
-        let dirty: Vec<_> = state.buffers().map(copy).collect();
-        let runs = state.runs.clone();
-        drop(state);
+        let dirty: Vec<_> = layers.buffers().map(copy).collect();
+        layers.unlock();
+        let runs = layers.runs();
 
         let mut heads = Vec::new();
         for run in runs.iter().filter(|run| run.info.tombstones > 0) {
@@ -200,9 +216,6 @@ impl Scan<'_> {
             merger.add(Layer::Run(RunScan::new(run, from, direction, access)?));
         }
         merger.start(from)?;
-        if !runs.is_empty() {
-            self.table.note_file_read(cell);
-        }
         let dirty_tombstones = dirty.iter().filter_map(|(_, tombstones)| tombstones.as_deref());
         let all_tombstones = dirty_tombstones.chain(heads.iter().map(|head| &head.tombstones));
         let tombstones: Vec<_> = all_tombstones.filter(|set| set.len() > 0).collect();
@@ -229,7 +242,7 @@ impl Scan<'_> {
             let newest = items.iter().find(|item| item.version < self.at);
             let live = newest.filter(|item| item.version >= floor && item.kind != Kind::Delete);
             self.skipped += items.len() - usize::from(live.is_some());
-            live.into_iter().for_each(|item| self.rows.push(key, item));
+            live.into_iter().for_each(|item| self.rows.push(&Entry::new(key, item.as_item())));
             if self.rows.len() == self.limit || self.rows.bytes.len() >= MAX_BATCH_BYTES {
                 break Resume::Never;
             }

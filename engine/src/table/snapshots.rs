@@ -1,19 +1,16 @@
 //! The versions that readers are still looking at.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use parking_lot::Mutex;
 
 use super::Context;
-use crate::base::Padded;
+use crate::base::{Padded, STRIPES, stripe};
 use crate::log::Watermark;
-
-const SHARDS: usize = 16;
 
 /// Sharded by thread, because every cursor registers here.
 #[derive(Default)]
-pub(crate) struct Snapshots([Arc<Shard>; SHARDS]);
+pub(crate) struct Snapshots([Arc<Shard>; STRIPES]);
 
 type Shard = Padded<Mutex<Vec<(u64, Interest)>>>;
 
@@ -65,9 +62,7 @@ pub(crate) struct Registration {
 
 impl Registration {
     pub(crate) fn new(context: &Context, interest: Interest) -> Self {
-        static NEXT_SHARD: AtomicUsize = AtomicUsize::new(0);
-        thread_local!(static SHARD: usize = NEXT_SHARD.fetch_add(1, Relaxed) % SHARDS);
-        let shard_number = SHARD.with(|shard| *shard);
+        let shard_number = stripe();
         let shard = &context.snapshots.0[shard_number];
         // Read under the lock, or a flush could come between the reading and the registering.
         let mut readers = shard.lock();

@@ -100,7 +100,7 @@ impl Transaction<'_> {
         let mut unchanged = Vec::with_capacity(state.claims.len());
         for claim in state.claims.iter() {
             let id = claim.family.id();
-            if self.database.family_by_id(id).is_some() {
+            if self.database.has_family(id) {
                 let condition = |since| (&claim.family, &*claim.key, since);
                 unchanged.extend(claim.since.as_ref().map(condition));
             } else if !self.options.skip_dropped_families {

@@ -215,7 +215,9 @@ impl<'a> Transaction<'a> {
         mode: LockMode,
     ) -> Result<()> {
         let id = family.id();
-        self.database.family_by_id(id).ok_or(Error::UnknownFamilyId(id))?;
+        if !self.database.has_family(id) {
+            return Err(Error::UnknownFamilyId(id));
+        }
         registry.locks.acquire(owner, id, key, mode)?;
         let Some(snapshot) = &self.snapshot else { return Ok(()) };
         // A writer keeps its lock until its write can be seen, so none is missed.

@@ -1,5 +1,7 @@
 //! Sizes at and past every limit, and the bounds on memory and descriptors.
 
+use std::time::Duration;
+
 use tidewal_engine::{Error, FamilyOptions, MAX_KEY_LEN, MAX_VALUE_LEN, Op, Position};
 
 use crate::support::{self, appending, get, noise, open, open_with, options, scan, tiny_options};
@@ -155,6 +157,28 @@ fn a_cell_loads_when_hot_and_unloads_under_pressure() {
         let stats = database.stats();
         assert!(stats.loaded_cells < stats.cells / 2 && stats.cached_bytes <= 1 << 20, "{stats:?}");
     }
+}
+
+#[test]
+fn a_cell_that_turns_hot_takes_the_memory_of_those_that_have_cooled() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut options = options();
+    options.memory_budget = 1 << 20;
+    options.cell_size = 64 << 10;
+    options.residency_interval = Duration::from_millis(2);
+    let (database, family) = open(dir.path(), options);
+    (0..200_000u32).for_each(|n| database.put(&family, &n.to_be_bytes(), b"value").unwrap());
+    database.flush().unwrap();
+
+    // Together these cells are several times the budget.
+    for key in (0..200_000u32).step_by(10_000) {
+        support::eventually("the hot key is read from memory", || {
+            let before = database.stats().searches_in_files;
+            (0..1000).for_each(|_| assert!(get(&database, &family, &key.to_be_bytes()).is_some()));
+            database.stats().searches_in_files == before
+        });
+    }
+    assert!(database.stats().cached_bytes <= 1 << 20);
 }
 
 /// They would keep the space of the files that the next opener deletes.

@@ -18,6 +18,7 @@ mod opening;
 mod races;
 mod readers;
 mod recovery;
+mod seeks;
 mod sizes;
 mod space;
 mod transactions;

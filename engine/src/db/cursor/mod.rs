@@ -4,13 +4,12 @@ mod overlay;
 mod stored;
 
 use std::fmt;
-use std::sync::Arc;
 
 use self::overlay::Blend;
 pub(crate) use self::overlay::{Base, Change, Overlay};
 use self::stored::Stored;
 use super::Snapshot;
-use crate::base::{Direction, Gap};
+use crate::base::{Direction, Gap, Lease};
 use crate::table::Table;
 use crate::{Bounds, Error, Result, Value};
 
@@ -37,7 +36,7 @@ pub struct Unmerged {
 
 impl Cursor {
     pub(super) fn new(
-        table: Arc<Table>,
+        table: Lease<Table>,
         bounds: Bounds,
         snapshot: Snapshot,
         refusal: Option<Error>,

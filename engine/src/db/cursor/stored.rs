@@ -1,9 +1,7 @@
 //! The walk over what is stored, a batch of rows at a time.
 
-use std::sync::Arc;
-
 use super::Unmerged;
-use crate::base::{Call, Direction, Gap, KeyOrder};
+use crate::base::{Call, Direction, Gap, KeyOrder, Lease};
 use crate::table::{Chain, Rows, Table};
 use crate::{Bounds, Error, Result, Snapshot, Value};
 
@@ -14,7 +12,7 @@ const BATCH_GROWTH: usize = 4;
 const MAX_BATCH: usize = 2048;
 
 pub(super) struct Stored {
-    pub table: Arc<Table>,
+    pub table: Lease<Table>,
     pub bounds: Bounds,
     snapshot: Snapshot,
     refusal: Option<Box<Error>>,
@@ -29,7 +27,7 @@ pub(super) struct Stored {
 
 impl Stored {
     pub(super) fn new(
-        table: Arc<Table>,
+        table: Lease<Table>,
         bounds: Bounds,
         snapshot: Snapshot,
         refusal: Option<Error>,

@@ -1,11 +1,12 @@
-//! Copies a few entries out of a dirty buffer, so that a scan can let go of the cell.
+//! The entries of a dirty buffer that a scan meets first. They are copied out, so that it can let go
+//! of the cell.
 
 use super::DirtyBuffer;
 use super::entries::{entries_from, read_entry};
 use super::sorted::Slot;
 use crate::base::codec::Reader;
 use crate::base::{Direction, Gap, KeyOrder, prefetch};
-use crate::run::Item;
+use crate::run::{Entry, Item};
 
 /// Entries in the order that a scan meets their keys.
 #[derive(Clone, Copy)]
@@ -46,6 +47,42 @@ impl Extract {
 }
 
 impl DirtyBuffer {
+    /// An entry of the first key that a scan from `from` meets, where it lies, and whether it is sure
+    /// to be the buffer's newest for that key.
+    #[inline]
+    pub(in crate::table) fn nearest(
+        &self,
+        order: &KeyOrder,
+        from: Gap<'_>,
+        direction: Direction,
+    ) -> Option<(Entry<'_>, bool)> {
+        let bytes = &self.entries[..];
+        prefetch(&bytes[self.sorted.indexed_bytes..]);
+        // Going backwards, a list gives a key's oldest version first.
+        let listed = self.sorted.split_at(order, bytes, from).map(|(before, after)| {
+            let (slot, rest) = match direction {
+                Direction::Forward => (after.first()?, &[][..]),
+                Direction::Backward => before.split_last()?,
+            };
+            let (key, item) = slot.entry(bytes);
+            let is_other_key =
+                |next: &Slot| next.head != slot.head || order.cmp(next.key(bytes), key).is_ne();
+            Some((key, item, rest.last().is_none_or(is_other_key)))
+        });
+        let unindexed = entries_from(bytes, self.sorted.indexed_bytes)
+            .filter(|(_, key, _)| {
+                from.follows_key(order, key) == (direction == Direction::Backward)
+            })
+            .map(|(_, key, item)| (key, item, true));
+        // Among one key's entries a doubtful one wins, since it may stand for any newer version.
+        let (key, item, is_newest) =
+            listed.into_iter().flatten().chain(unindexed).min_by(|a, b| {
+                let by_key = direction.apply(order.cmp(a.0, b.0));
+                by_key.then(a.2.cmp(&b.2)).then(b.1.version.cmp(&a.1.version))
+            })?;
+        Some((Entry::new(key, item), is_newest))
+    }
+
     /// Copies the entries that a scan from `from` meets first: at least `limit`, if there are so
     /// many, and all the versions of each key. `limit` must not be zero.
     pub(in crate::table) fn extract(

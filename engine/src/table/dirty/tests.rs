@@ -49,7 +49,9 @@ fn lookups_and_extracts_agree_with_a_plain_list() {
             check_lookup(&buffer, &list, &order, &key);
             let gaps = [Gap::Start, Gap::Before(&key), Gap::After(&key), Gap::End];
             let direction = if rng.bool() { Direction::Forward } else { Direction::Backward };
-            check_extract(&buffer, &list, &order, gaps[rng.usize(..4)], direction, rng.usize(1..9));
+            let from = gaps[rng.usize(..4)];
+            check_extract(&buffer, &list, &order, from, direction, rng.usize(1..9));
+            check_nearest(&buffer, &list, &order, from, direction);
         }
     }
 }
@@ -67,6 +69,25 @@ fn check_lookup(buffer: &DirtyBuffer, list: &List, order: &KeyOrder, key: &[u8])
         true
     });
     assert_eq!(found, expected);
+}
+
+fn check_nearest(
+    buffer: &DirtyBuffer,
+    list: &List,
+    order: &KeyOrder,
+    from: Gap<'_>,
+    direction: Direction,
+) {
+    let is_ahead = |key: &[u8]| from.follows_key(order, key) == (direction == Direction::Backward);
+    let ahead = list.iter().filter(|(key, _)| is_ahead(key));
+    let expected = ahead.min_by(|a, b| direction.apply(order.cmp(&a.0, &b.0)).then(b.1.cmp(&a.1)));
+    let found = buffer.nearest(order, from, direction);
+    assert_eq!(found.is_some(), expected.is_some());
+    if let Some(((entry, is_newest), (key, newest))) = found.zip(expected) {
+        let versions = list.iter().filter(|(other, _)| order.cmp(other, key).is_eq()).count();
+        assert!(entry.cmp_key(order, key).is_eq());
+        assert!(if is_newest { entry.item.version == *newest } else { versions > 1 });
+    }
 }
 
 fn check_extract(
