@@ -23,6 +23,7 @@ pub const PAPER_WORKLOADS: [Workload; 7] =
 pub const FULL_SIZES: [u64; 2] = [4 << 30, 1 << 30];
 
 const QUICK_SIZES: [u64; 2] = [256 << 20, 32 << 20];
+const METRICS_TURN: Duration = Duration::from_millis(5);
 const BASICS: [Workload; 5] = [Get, Exists, Absent, ReverseSeek, Mixed];
 const USUAL: [Contender; 3] = [Tidewal, RocksDb, BlobDb];
 const WITH_PEER: [Contender; 4] = [Tidewal, RocksDb, BlobDb, Fjall];
@@ -236,7 +237,12 @@ impl Selection {
             Suite::Metrics => {
                 // The cost is far below the machine's drift, so it takes many short turns to see.
                 let heat = self.heat(setup(Role::Metrics, SMALL_VALUE, 8), &[Tidewal, Unmetered]);
-                let heat = Heat { turn: self.turn() / 8, repeats: self.repeats * 10, ..heat };
+                let turns = (self.turn().div_duration_f64(METRICS_TURN) * 1.5).ceil();
+                let heat = Heat {
+                    turn: METRICS_TURN,
+                    repeats: self.repeats.saturating_mul(turns as u16),
+                    ..heat
+                };
                 vec![heat.with(&[Get, Exists, Mixed, Write], UNIFORM)]
             }
             Suite::Index => Vec::new(),
