@@ -212,8 +212,8 @@ impl Selection {
             Suite::Limit => {
                 let bare = [&[Tidewal], &Contender::BARE_LOGS[..]].concat();
                 let large = self.heat(setup(Role::Limit, LARGE_VALUE, 1), &bare);
-                let small = self.heat(setup(Role::Limit, SMALL_VALUE, 8), &[Tidewal]);
-                // A fill of the full size is long, so it gets two repeats in three.
+                let small = self.heat(setup(Role::Limit, SMALL_VALUE, 1), &[Tidewal]);
+                // Five contenders fill in turn here, so each gets two repeats in three.
                 let large = Heat { repeats: (2 * self.repeats).div_ceil(3), ..large };
                 [large, small].map(|heat| heat.with_threads(&[Fill], &[CROWD])).into()
             }
