@@ -1,5 +1,6 @@
 //! A sorted list of keys that is searched as a dense array of integers.
 
+use super::search::halved;
 use super::{
     Gap, KeyOrder, Prefetches, Slope, common_prefix_len, head, partition_near, strip_prefix,
 };
@@ -71,9 +72,8 @@ impl Fences {
     #[inline]
     pub(crate) fn share(&self, index: usize, key: &[u8]) -> Option<f32> {
         let &[from, to] = self.heads.get(index..)?.first_chunk()?;
-        let (way, along) = (to.checked_sub(from)?, head(key, self.prefix_len).checked_sub(from)?);
-        // Halved, they fit signed integers, which convert in one instruction.
-        (along < way).then(|| (along >> 1) as i64 as f32 / ((way >> 1) as i64 as f32 + 1.0))
+        let wanted = head(key, self.prefix_len);
+        (from..to).contains(&wanted).then(|| halved(wanted, from) / (halved(to, from) + 1.0))
     }
 
     /// How many keys lie before `gap`.

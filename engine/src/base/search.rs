@@ -30,7 +30,7 @@ impl Slope {
 
 /// Half of `a - b`, which fits a signed integer and so converts in one instruction.
 #[inline]
-fn halved(a: u64, b: u64) -> f32 {
+pub(super) fn halved(a: u64, b: u64) -> f32 {
     ((a >> 1) as i64 - (b >> 1) as i64) as f32
 }
 

@@ -33,7 +33,7 @@ use crate::fs::{Dir, DirLock};
 use crate::log::Purpose;
 use crate::relocation::Relocator;
 use crate::store::Store;
-use crate::table::{Catalog, Context, PREPARED_FAMILY, Table};
+use crate::table::{Catalog, Context, Table};
 use crate::{Error, FamilyId, FamilyOptions, MAX_KEY_LEN, Options, Result};
 
 /// An open database. Share it between threads by reference or in an `Arc`.
@@ -179,13 +179,12 @@ impl Database {
 
     /// Whether an [`Op`] with this id would find its column family.
     pub(crate) fn has_family(&self, id: FamilyId) -> bool {
-        id != PREPARED_FAMILY && self.store().is_ok_and(|it| it.catalog.live().get(id).is_some())
+        self.store().is_ok_and(|store| store.catalog.live().get_visible(id).is_some())
     }
 
     /// The column family that an [`Op`] with this id would write to.
     pub(crate) fn family_by_id(&self, id: FamilyId) -> Option<Family> {
-        let tables = self.store().ok()?.catalog.live();
-        tables.get(id).filter(|_| id != PREPARED_FAMILY).cloned().map(Family::own)
+        self.store().ok()?.catalog.live().get_visible(id).cloned().map(Family::own)
     }
 
     /// Every column family, oldest first.

@@ -17,6 +17,6 @@ mod syncs;
     clippy::field_reassign_with_default,
     reason = "shared with the tests of the public API"
 )]
-mod support;
+pub(crate) mod support;
 
 pub(crate) use disk::intercept;

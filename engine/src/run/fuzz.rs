@@ -7,7 +7,7 @@ use std::sync::Arc;
 use fastrand::Rng;
 
 use super::knots::Knots;
-use super::{Access, HeldItem, IndexStore, Item, KeyHash, Kind, PinnedRun, Place, Probe};
+use super::{Access, Entry, HeldItem, IndexStore, Item, KeyHash, Kind, PinnedRun, Place, Probe};
 use super::{Run, RunBuilder, RunInfo, RunScan, Tombstone, Tombstones};
 use crate::base::codec::{CHECKSUM_LEN, Reader, seal};
 use crate::base::{Bounds, Budget, Direction, Gap, KeyOrder, Prefetches};
@@ -181,7 +181,11 @@ fn find_neighbours(run: &PinnedRun, order: &KeyOrder, gap: Gap<'_>) {
     let probe = Probe::new(run, order, gap, &mut Prefetches::default());
     for direction in [Direction::Forward, Direction::Backward] {
         if let Ok(Some(found)) = probe.neighbour(order, gap, direction) {
-            assert!(found.entry.cmp_keys(order, &found.entry).is_eq());
+            let mut key = Vec::new();
+            found.entry.copy_key_to(&mut key);
+            let whole = Entry::new(&key, found.entry.item);
+            assert!(found.entry.cmp_keys(order, &whole).is_eq());
+            assert!(whole.cmp_keys(order, &found.entry).is_eq());
             let _ = found.is_newest(order);
         }
     }

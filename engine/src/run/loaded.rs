@@ -148,7 +148,7 @@ impl Loaded {
             let page = Page::parse(bytes).ok_or(offset)?;
             for index in page.rank(order, gap, guess).ok_or(offset)?..page.count() {
                 let entry = page.entry(index).ok_or(offset)?;
-                if !(entry.has_key(order, key) && visit(entry.item)) {
+                if !(entry.cmp_key(order, key).is_eq() && visit(entry.item)) {
                     return Ok(());
                 }
             }

@@ -212,7 +212,7 @@ impl Run {
         scan.prefetch(&mut Prefetches::default());
         scan.start(Gap::Before(key))?;
         while let Some(entry) = scan.next()? {
-            if !(entry.has_key(&self.order, key) && visit(entry.item)) {
+            if !(entry.cmp_key(&self.order, key).is_eq() && visit(entry.item)) {
                 break;
             }
         }

@@ -98,11 +98,6 @@ impl<'a> Entry<'a> {
     }
 
     #[inline]
-    pub(super) fn has_key(&self, order: &KeyOrder, key: &[u8]) -> bool {
-        strip_prefix(key, self.prefix).is_some_and(|rest| order.cmp(self.suffix, rest).is_eq())
-    }
-
-    #[inline]
     pub(crate) fn copy_key_to(&self, key: &mut Vec<u8>) {
         key.clear();
         key.reserve(self.key_len());

@@ -29,6 +29,11 @@ impl Tables {
         self.0.iter().filter(|table| table.id != PREPARED_FAMILY)
     }
 
+    /// The one with this id, if the application knows it.
+    pub(crate) fn get_visible(&self, id: FamilyId) -> Option<&Arc<Table>> {
+        self.get(id).filter(|_| id != PREPARED_FAMILY)
+    }
+
     #[inline]
     pub(crate) fn get(&self, id: FamilyId) -> Option<&Arc<Table>> {
         // Until a family is dropped, an id is also an index.

@@ -1,6 +1,5 @@
 //! Seeks in cells that are wholly in memory, which take a short cut where they can.
 
-use std::cmp::Ordering;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,20 +7,7 @@ use std::time::Duration;
 use fastrand::Rng;
 use tidewal_engine::{Bounds, Comparator, Database, Family, Snapshot};
 
-use crate::support::{self, appending, eventually, noise, open_with, options, rounds};
-
-/// Calls different bytes equal.
-struct Caseless;
-
-impl Comparator for Caseless {
-    fn name(&self) -> &str {
-        "caseless"
-    }
-
-    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase())
-    }
-}
+use crate::support::{self, Caseless, appending, eventually, noise, open_with, options, rounds};
 
 /// Values, by their keys in lower case.
 type Model = BTreeMap<Vec<u8>, Vec<u8>>;

@@ -1,11 +1,13 @@
 //! What the tests share.
 
+use std::cmp::Ordering;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use tidewal_engine::{
-    Bounds, DEFAULT_FAMILY, Database, Family, FamilyOptions, MergeOperator, Options, Snapshot,
+    Bounds, Comparator, DEFAULT_FAMILY, Database, Family, FamilyOptions, MergeOperator, Options,
+    Snapshot,
 };
 
 /// `TIDEWAL_SEED`, or 1. Printed, so that a failure can be repeated.
@@ -90,6 +92,19 @@ pub fn open_with(path: &Path, options: Options, family: FamilyOptions) -> (Datab
     let database = Database::open(path, options, vec![(DEFAULT_FAMILY.into(), family)]).unwrap();
     let family = database.family(DEFAULT_FAMILY).unwrap();
     (database, family)
+}
+
+/// Calls different bytes equal.
+pub struct Caseless;
+
+impl Comparator for Caseless {
+    fn name(&self) -> &str {
+        "caseless"
+    }
+
+    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
+        a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase())
+    }
 }
 
 /// Appends operands to the value, so that one applied twice or out of order shows.

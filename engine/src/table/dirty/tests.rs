@@ -6,19 +6,8 @@ use super::*;
 use crate::Comparator;
 use crate::base::testing::test_rng;
 use crate::base::{Bounds, Direction, Gap};
+use crate::faults::support::Caseless;
 use crate::run::Place;
-
-struct Caseless;
-
-impl Comparator for Caseless {
-    fn name(&self) -> &str {
-        "caseless"
-    }
-
-    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase())
-    }
-}
 
 /// Entries arrive far more out of order than real ones do, and readers come at random moments.
 #[test]

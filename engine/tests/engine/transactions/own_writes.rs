@@ -1,13 +1,12 @@
 //! What a transaction sees and refuses, where RocksDB has no answer to compare with.
 
-use std::cmp::Ordering;
 use std::sync::Arc;
 
 use tidewal_engine::transaction::{LockMode, Transaction};
-use tidewal_engine::{Bounds, Comparator, Cursor, Error, MAX_KEY_LEN, Op};
+use tidewal_engine::{Bounds, Cursor, Error, MAX_KEY_LEN, Op};
 
 use super::{impatient, open};
-use crate::support::{appending, get, scan};
+use crate::support::{Caseless, appending, get, scan};
 
 /// From where it stands to the end, as "key=value" with spaces between.
 fn rest(cursor: &mut Cursor) -> String {
@@ -68,24 +67,12 @@ fn a_cursor_gives_stored_and_own_operands_apart() {
     assert_eq!(parts(), (None, b"3".into()));
 }
 
-struct IgnoreCase;
-
-impl Comparator for IgnoreCase {
-    fn name(&self) -> &str {
-        "ignore case"
-    }
-
-    fn compare(&self, a: &[u8], b: &[u8]) -> Ordering {
-        a.to_ascii_lowercase().cmp(&b.to_ascii_lowercase())
-    }
-}
-
 #[test]
 fn keys_that_compare_equal_are_one_key() {
     let dir = tempfile::tempdir().unwrap();
     let (coordinator, _) = open(dir.path());
     let (database, mut options) = (coordinator.database(), appending());
-    options.comparator = Some(Arc::new(IgnoreCase));
+    options.comparator = Some(Arc::new(Caseless));
     let family = database.create_family("names", options).unwrap();
     database.put(&family, b"AB", b"1").unwrap();
 
